@@ -1,0 +1,1 @@
+"""The one extreme-value likelihood and the one optimiser, compiled with numba."""

@@ -1,0 +1,100 @@
+"""Questions to a stored forecast, answered from its parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcast.models.base import DataError, Frozen, Tail
+from tailcast.models.forecasting.curves import Curves, Grid
+from tailcast.models.forecasting.interface import Predictive
+
+_DENSITY_SPAN = np.array([[0.0001], [0.9999]])
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A stored forecast's distributions, one for each step."""
+
+    curves: Curves
+    distributions: Sequence[Predictive]
+    tail: Tail
+    unit: str | None
+
+    def label(self, step: int) -> str:
+        return self.curves.label(len(self.curves) + step - 1)
+
+
+class ExceedanceStep(Frozen):
+    step: int
+    label: str
+    probability: list[float]
+    """At each grid point: of a value above the given one or, for the lower tail, below it."""
+    expected_count: float
+    """The expected number of such days (or months, or points) in the year."""
+
+
+class Exceedance(Frozen):
+    value: float
+    tail: Tail
+    unit: str | None
+    grid: Grid
+    steps: list[ExceedanceStep]
+
+
+class Density(Frozen):
+    step: int
+    label: str
+    unit: str | None
+    grid: Grid
+    values: list[float]
+    density: list[list[float]]
+    """A row for each grid point, a column for each value."""
+
+
+def exceedance(outlook: Outlook, value: float) -> Exceedance:
+    curves, steps = outlook.curves, []
+    for step, distribution in enumerate(outlook.distributions, start=1):
+        chance = distribution.exceedance(curves.sign * value)
+        steps.append(
+            ExceedanceStep(
+                step=step,
+                label=outlook.label(step),
+                probability=chance.tolist(),
+                expected_count=chance[curves.exists(len(curves) + step - 1)].sum(),
+            )
+        )
+    return Exceedance(
+        value=value, tail=outlook.tail, unit=outlook.unit, grid=curves.grid, steps=steps
+    )
+
+
+def density(
+    outlook: Outlook, step: int, at: Sequence[str], values: Sequence[float], points: int
+) -> Density:
+    """At the grid points `at` (or all), on `values` (or `points` values that span the forecast)."""
+    curves = outlook.curves
+    if step > len(outlook.distributions):
+        raise DataError(
+            f"`step` is {step}, and this forecast has {len(outlook.distributions)}. "
+            "Ask for an earlier step, or make a forecast with a longer `horizon`."
+        )
+    distribution = outlook.distributions[step - 1]
+    columns = [_column(curves.grid, name) for name in at] or list(range(len(curves.grid)))
+    span = curves.sign * distribution.quantile(_DENSITY_SPAN)[:, columns]
+    levels = np.array(values) if values else np.linspace(span.min(), span.max(), points)
+    return Density(
+        step=step,
+        label=outlook.label(step),
+        unit=outlook.unit,
+        grid=np.array(curves.grid)[columns].tolist(),
+        values=levels.tolist(),
+        density=distribution.density(curves.sign * levels[:, None]).T[columns].tolist(),
+    )
+
+
+def _column(grid: Grid, name: str) -> int:
+    for column, label in enumerate(grid):
+        if name in (str(label), str(label).removesuffix(".0")):
+            return column
+    raise DataError(f'`at` is "{name}". Name a point of the grid, such as "{grid[0]}".')

@@ -1,0 +1,141 @@
+"""A checked record: values in time order, or a table with one curve for each period."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from tailcast.models.arrays import Floats, Times
+from tailcast.models.base import DataError, Notice, listed
+
+Step = Literal["hour", "day", "week", "month", "quarter", "year", "irregular", "curves"]
+
+# Beyond this, squares overflow.
+_LARGEST = 1e100
+_MISSING_CODES = (-99999.0, -9999.0, -9999.9, -999.0, -999.9, -99.99, -99.9, -99.0, 999.9, 9999.0)
+
+
+@dataclass(frozen=True)
+class Series:
+    values: Floats  # (n,) or, for curves, (periods, points); NaN is missing
+    time: Times | None = None  # in seconds, one for each row of `values`
+    step: Step | None = None
+    unit: str | None = None
+    grid: Floats | None = None  # the positions of a curve's points
+    covariates: dict[str, Floats] = field(default_factory=dict)
+
+    def stamp(self, row: int) -> str:
+        """A row's time as ISO text, or its number when the series has no times."""
+        if self.time is None:
+            return str(row + 1)
+        return str(self.stamps(slice(row, row + 1))[0])
+
+    def stamps(self, rows: slice = slice(None)) -> list[str]:
+        assert self.time is not None
+        whole_days = not (self.time.astype(np.int64) % 86400).any()
+        return list(np.datetime_as_string(self.time[rows], "D" if whole_days else "s").tolist())
+
+
+def make_series(
+    values: Floats,
+    time: Times | None = None,
+    *,
+    unit: str | None = None,
+    grid: Floats | None = None,
+    covariates: dict[str, Floats] | None = None,
+) -> Series:
+    """Check the parts of a series against each other and put them in time order."""
+    covariates = covariates or {}
+    name = "curves" if values.ndim == 2 else "values"
+    columns = {name: values} | {f"covariates.{key}": part for key, part in covariates.items()}
+    for column, part in columns.items():
+        _check_numbers(column, part)
+        if len(part) != len(values):
+            raise DataError(_unequal(column, len(part), name, len(values)))
+    if np.isnan(values).all():
+        raise DataError(f"`{name}` holds no number. Send at least one value that is not missing.")
+    if grid is not None:
+        _check_grid(grid, values)
+
+    step: Step | None = None
+    if time is not None:
+        if len(time) != len(values):
+            raise DataError(_unequal("time", len(time), name, len(values)))
+        order = np.argsort(time, kind="stable")
+        time, values = time[order].astype("datetime64[s]"), values[order]
+        covariates = {key: part[order] for key, part in covariates.items()}
+        step = _step(time)
+    series = Series(values, time, "curves" if values.ndim == 2 else step, unit, grid, covariates)
+    _check_distinct_times(series)
+    return series
+
+
+def series_warnings(series: Series) -> list[Notice]:
+    """Values that look like a provider's code for "missing"."""
+    present = series.values[~np.isnan(series.values)]
+    coded = np.isin(present, _MISSING_CODES)
+    if coded.all() or not coded.any():
+        return []
+    low, high = present[~coded].min(), present[~coded].max()
+    margin = (high - low) / 2
+    codes = [c for c in np.unique(present[coded]) if not low - margin <= c <= high + margin]
+    if not codes:
+        return []
+    message = (
+        f"{int(np.isin(present, codes).sum())} values are {listed(f'{c:g}' for c in codes)}, far "
+        f"from the rest ({low:g} to {high:g}). They are kept. If they mean 'missing', send the "
+        "series again with null in their place, or a file with the parameter `missing`."
+    )
+    return [Notice(code="possible_missing_code", message=message)]
+
+
+def _unequal(name: str, length: int, other: str, expected: int) -> str:
+    return f"`{name}` has {length} entries and `{other}` has {expected}. Send one for each."
+
+
+def _check_numbers(name: str, numbers: Floats) -> None:
+    unusable = np.argwhere(np.abs(numbers) > _LARGEST)
+    if len(unusable):
+        place = "".join(f"[{index}]" for index in unusable[0])
+        raise DataError(
+            f"`{name}{place}` is {numbers[tuple(unusable[0])]:g}, which is infinite or too large "
+            "to compute with. Correct it, or send null for a missing value."
+        )
+
+
+def _check_grid(grid: Floats, values: Floats) -> None:
+    if values.ndim != 2 or len(grid) != values.shape[1]:
+        raise DataError(
+            f"`grid` has {len(grid)} entries. It goes with `curves`, and needs one position for "
+            "each point of a curve."
+        )
+    _check_numbers("grid", grid)
+    if not (np.diff(grid) > 0).all():
+        raise DataError("`grid` does not increase. Sort the points of each curve by position.")
+
+
+def _check_distinct_times(series: Series) -> None:
+    if series.time is None:
+        return
+    repeated = np.flatnonzero(series.time[1:] == series.time[:-1])
+    if len(repeated):
+        examples = listed(dict.fromkeys(series.stamp(int(row)) for row in repeated[:5]))
+        raise DataError(
+            f"The series has duplicate dates ({len(repeated)} in all): {examples}. "
+            "Send one value for each date."
+        )
+
+
+def _step(time: Times) -> Step:
+    """The usual distance between rows. Gaps do not change it."""
+    spacings: list[tuple[str, dict[int, Step]]] = [
+        ("Y", {1: "year"}),
+        ("M", {1: "month", 3: "quarter"}),
+        ("D", {1: "day", 7: "week"}),
+        ("h", {1: "hour"}),
+    ]
+    for unit, steps in spacings:
+        distances = np.diff(time.astype(f"datetime64[{unit}]").astype(np.int64))
+        if len(distances) and distances.all():
+            return steps.get(int(np.sort(distances)[(len(distances) - 1) // 2]), "irregular")
+    return "irregular"

@@ -1,0 +1,1 @@
+"""Vector autoregression and its sieve bootstrap. A row of NaN is a hole in time."""
