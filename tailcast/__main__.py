@@ -1,0 +1,3 @@
+from tailcast.service.cli import app
+
+app(prog_name="tailcast")

@@ -1,0 +1,1 @@
+"""HTTP routes, file readers and the command line."""

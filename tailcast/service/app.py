@@ -1,0 +1,70 @@
+"""Assembles the FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from tailcast import __version__
+from tailcast.service.access import OPEN_PATHS, AccessControl
+from tailcast.service.context import Service
+from tailcast.service.problems import PROBLEM_RESPONSES, Problem, install_handlers
+from tailcast.service.routes import forecast_questions, health, jobs, results, series, submit
+from tailcast.settings import Settings
+from tailcast.store.database import Database
+from tailcast.workers.queue import open_queue
+from tailcast.workers.sweeper import Sweeper
+
+_DESCRIPTION = """Forecasts of extremes. Post a series, start a job, poll it, and fetch the stored
+result. Errors are RFC 9457 problem documents."""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The database must have been migrated."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        database, queue = Database(settings.database_url), open_queue(settings)
+        with ExitStack() as stack:
+            stack.callback(database.close)
+            for part in (queue, Sweeper(database, queue)):
+                part.start()
+                stack.callback(part.stop)
+            app.state.service = Service(settings, database, queue)
+            yield
+
+    app: FastAPI = FastAPIOffline(
+        title="Tailcast",
+        version=__version__,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        responses=PROBLEM_RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    for module in (series, submit, jobs, results, forecast_questions, health):
+        app.include_router(module.router)
+    install_handlers(app)
+    app.add_middleware(AccessControl, settings=settings)
+    _complete_openapi(app)
+    return app
+
+
+def _complete_openapi(app: FastAPI) -> None:
+    """Add what FastAPI cannot see: problems and keys are handled outside the routes."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        document["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"key": []}, {}]
+        for path in OPEN_PATHS:
+            document["paths"][path]["get"]["security"] = []
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

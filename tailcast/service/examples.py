@@ -1,0 +1,28 @@
+"""Examples for the OpenAPI document. Each runs as it stands, and a test sends them all."""
+
+from typing import Any
+
+from tailcast.service.synthetic import monthly_maxima
+
+
+def _examples(**bodies: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: {"summary": name.replace("_", " "), "value": body} for name, body in bodies.items()
+    }
+
+
+_SERIES = monthly_maxima()
+
+SERIES_EXAMPLES = _examples(monthly_maxima=_SERIES)
+CSV_EXAMPLE = "date,tmax\n2020-07-30,28.4\n2020-07-31,33.1\n2020-08-01,24.9\n"
+FIT_EXAMPLES = _examples(
+    yearly_splines={"model": {"type": "fgaev", "cyclic": True}, "series": _SERIES},
+)
+FORECAST_EXAMPLES = _examples(
+    next_year_with_bands={
+        "model": {"type": "fgaev", "cyclic": True},
+        "quantiles": [0.5, 0.99],
+        "bands": {"level": 0.95, "draws": 1000},
+        "series": _SERIES,
+    },
+)

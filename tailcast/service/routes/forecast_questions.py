@@ -1,0 +1,57 @@
+"""Questions to a stored forecast."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import Field
+
+from tailcast.models.analyses import outlook_of
+from tailcast.models.base import Frozen
+from tailcast.models.forecasting import questions
+from tailcast.service.context import Running, Service
+from tailcast.store.rows import find
+from tailcast.store.tables import ForecastRow
+from tailcast.workers.stored import load_fit, load_series
+
+router = APIRouter(prefix="/v1/forecasts/{id}", tags=["forecasts"])
+
+Level = Annotated[float, Field(ge=-1e100, le=1e100)]
+
+
+class ExceedanceQuery(Frozen):
+    value: Level
+
+
+class DensityQuery(Frozen):
+    step: Annotated[int, Field(ge=1)] = 1
+    at: Annotated[list[str], Field(max_length=400)] = []
+    """Grid points such as 07-15; all of them if left out."""
+    value: Annotated[list[Level], Field(max_length=1000)] = []
+    """Where to evaluate; if left out, `points` values that span the forecast."""
+    points: Annotated[int, Field(ge=2, le=1000)] = 200
+
+
+def _outlook(service: Service, forecast_id: str) -> questions.Outlook:
+    with service.database.read() as session:
+        row = find(session, ForecastRow, forecast_id)
+        horizon = len(row.document["steps"])
+        fit, series_id = load_fit(session, row.fit_id)
+        series = load_series(session, series_id)
+    return outlook_of(fit, series, horizon)
+
+
+@router.get("/exceedance")
+def get_forecast_exceedance(
+    id: str, query: Annotated[ExceedanceQuery, Query()], service: Running
+) -> questions.Exceedance:
+    """The chance of passing a value on each day."""
+    return questions.exceedance(_outlook(service, id), query.value)
+
+
+@router.get("/density")
+def get_forecast_density(
+    id: str, query: Annotated[DensityQuery, Query()], service: Running
+) -> questions.Density:
+    """The forecast density on each day."""
+    outlook = _outlook(service, id)
+    return questions.density(outlook, query.step, query.at, query.value, query.points)

@@ -1,0 +1,98 @@
+"""/v1/jobs"""
+
+import asyncio
+import re
+import time
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from tailcast.models.base import Frozen
+from tailcast.service.answers import Id, Page, PageQuery, next_url
+from tailcast.service.context import Running, Service
+from tailcast.store.jobs import UNFINISHED, dismiss_where
+from tailcast.store.rows import find, page
+from tailcast.store.tables import JobRow
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+LONGEST_WAIT_SECONDS = 60
+Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
+Kind = Literal["fit", "forecast"]
+Prefer = Annotated[
+    str | None,
+    Header(description="`wait=N` holds the answer until the job ends, for up to 60 seconds."),
+]
+
+
+class JobError(Frozen):
+    code: str
+    detail: str
+
+
+class Job(Frozen):
+    id: str
+    kind: Kind
+    status: Status
+    progress: int
+    """From 0 to 100."""
+    message: str
+    attempts: int
+    series_id: str
+    created: datetime
+    started: datetime | None
+    finished: datetime | None
+    result_url: str | None
+    error: JobError | None
+
+
+class JobQuery(PageQuery):
+    status: Status | None = None
+    kind: Kind | None = None
+    series_id: Id | None = None
+
+
+def shown(row: JobRow) -> Job:
+    fields = {name: getattr(row, name) for name in Job.model_fields if name != "result_url"}
+    return Job(**fields, result_url=row.result_id and f"/v1/{row.kind}s/{row.result_id}")
+
+
+def read_job(service: Service, job_id: str) -> Job:
+    with service.database.read() as session:
+        return shown(find(session, JobRow, job_id))
+
+
+async def wait_for(service: Service, job: Job, prefer: str | None, response: Response) -> Job:
+    """Honour `Prefer: wait=N` (RFC 7240), holding no thread or connection meanwhile."""
+    asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', prefer or "", re.IGNORECASE | re.ASCII)
+    if asked:
+        seconds, began = min(int(asked[1]), LONGEST_WAIT_SECONDS), time.monotonic()
+        response.headers["Preference-Applied"] = f"wait={seconds}"
+        while job.status in UNFINISHED and (waited := time.monotonic() - began) < seconds:
+            # Looking less often as time passes keeps the delay a small share of the wait.
+            await asyncio.sleep(min(0.015 + waited / 25, 0.5, seconds - waited))
+            job = await run_in_threadpool(read_job, service, job.id)
+    return job
+
+
+@router.get("")
+def list_jobs(request: Request, query: Annotated[JobQuery, Query()], service: Running) -> Page[Job]:
+    with service.database.read() as session:
+        rows, before = page(session, JobRow, **dict(query))
+        return Page(items=[shown(row) for row in rows], next=next_url(request, before))
+
+
+@router.get("/{id}")
+async def get_job(id: str, response: Response, service: Running, prefer: Prefer = None) -> Job:
+    return await wait_for(service, await run_in_threadpool(read_job, service, id), prefer, response)
+
+
+@router.delete("/{id}")
+def cancel_job(id: str, service: Running) -> Job:
+    """Cancel a job. One that has ended stays as it is."""
+    job = read_job(service, id)
+    with service.database.write() as session:
+        dismiss_where(session, JobRow.id == job.id, "Cancelled on request")
+    return read_job(service, id)

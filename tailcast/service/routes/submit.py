@@ -1,0 +1,109 @@
+"""The POSTs that start jobs."""
+
+from typing import Annotated, Self
+
+from fastapi import APIRouter, Body, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import model_validator
+
+from tailcast.models import analyses
+from tailcast.models.base import Frozen
+from tailcast.service import examples
+from tailcast.service.context import Running, Service
+from tailcast.service.readers.json_series import SeriesBody, read_json
+from tailcast.service.routes.jobs import Job, Kind, Prefer, shown, wait_for
+from tailcast.service.routes.series import store_reading
+from tailcast.store.jobs import add_job
+from tailcast.store.rows import find
+from tailcast.store.tables import SeriesRow
+from tailcast.workers.stored import load_fit, load_series
+
+router = APIRouter(prefix="/v1")
+
+
+class Source(Frozen):
+    series_id: str | None = None
+    series: SeriesBody | None = None
+    """A series to store and use, in place of `series_id`."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        names = [name for name in ("series_id", "series", "fit_id") if hasattr(self, name)]
+        if sum(getattr(self, name) is not None for name in names) != 1:
+            raise ValueError(f"Send exactly one of {', '.join(f'`{name}`' for name in names)}")
+        return self
+
+
+class FitSubmission(analyses.FitRequest, Source):
+    pass
+
+
+class ForecastSubmission(analyses.ForecastRequest, Source):
+    fit_id: str | None = None
+    """A stored fit to forecast from, in place of a series and a model."""
+
+    @model_validator(mode="after")
+    def _fit_settles_the_model(self) -> Self:
+        given = self.model_dump(include={"model", "years", "tail"}, exclude_unset=True)
+        settled = [name for name, value in given.items() if value is not None]
+        if self.fit_id is not None and settled:
+            raise ValueError(f"A stored fit has its own `{settled[0]}`; leave that or `fit_id` out")
+        if self.fit_id is None and self.model is None:
+            raise ValueError('`model` is required, such as {"type": "fgaev"}')
+        return self
+
+
+Submission = FitSubmission | ForecastSubmission
+
+
+def _accept(service: Service, kind: Kind, body: Submission) -> Job:
+    """Refuse what can be refused now, commit the job, and only then publish it."""
+    fit_id = getattr(body, "fit_id", None)
+    reading = read_json(body.series) if body.series else None
+    series_id = body.series_id or ""
+    with service.database.read() as session:
+        if fit_id is not None:
+            _, series_id = load_fit(session, fit_id)
+        series = reading.series if reading else load_series(session, series_id)
+    analyses.check(body, series)
+
+    request = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
+    with service.database.write() as session:
+        row = (
+            store_reading(session, reading)
+            if reading
+            else find(session, SeriesRow, series_id, "keep")
+        )
+        job = shown(add_job(session, kind, request, row.id, fit_id))
+    service.queue.publish(job.id)
+    return job
+
+
+async def _submit(
+    service: Service, kind: Kind, body: Submission, prefer: str | None, response: Response
+) -> Job:
+    job = await run_in_threadpool(_accept, service, kind, body)
+    response.headers["Location"] = f"/v1/jobs/{job.id}"
+    return await wait_for(service, job, prefer, response)
+
+
+@router.post("/fits", status_code=202, tags=["fits"])
+async def create_fit(
+    body: Annotated[FitSubmission, Body(openapi_examples=examples.FIT_EXAMPLES)],
+    response: Response,
+    service: Running,
+    prefer: Prefer = None,
+) -> Job:
+    """Fit a model and store its parameters."""
+    return await _submit(service, "fit", body, prefer, response)
+
+
+@router.post("/forecasts", status_code=202, tags=["forecasts"])
+async def create_forecast(
+    body: Annotated[ForecastSubmission, Body(openapi_examples=examples.FORECAST_EXAMPLES)],
+    response: Response,
+    service: Running,
+    prefer: Prefer = None,
+) -> Job:
+    """Forecast the coming years' quantile curves, from a series or a stored fit."""
+    return await _submit(service, "forecast", body, prefer, response)

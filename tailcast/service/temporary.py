@@ -1,0 +1,60 @@
+"""A private service for one command: its own port, database and key, all gone afterwards."""
+
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+
+_START_SECONDS = 60
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def temporary_service() -> Iterator[httpx.Client]:
+    port, key = free_port(), secrets.token_hex(16)
+    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("TAILCAST_")} | {
+            "TAILCAST_DATABASE_URL": f"sqlite:///{folder}/tailcast.db",
+            "TAILCAST_API_KEYS": key,
+            "TAILCAST_CONCURRENCY": "1",
+        }
+        command = [sys.executable, "-P", "-m", "tailcast", "serve", "--port", str(port)]
+        log = Path(folder, "log")
+        with (
+            log.open("wb") as output,
+            subprocess.Popen(command, env=environment, stdout=output, stderr=output) as server,
+            httpx.Client(
+                base_url=f"http://127.0.0.1:{port}",
+                headers={"Authorization": f"Bearer {key}"},
+                timeout=120,
+                trust_env=False,
+            ) as client,
+        ):
+            try:
+                if not _came_up(client, server):
+                    sys.exit(f"The temporary service did not start:\n{log.read_text()}")
+                yield client
+            finally:
+                server.terminate()
+
+
+def _came_up(client: httpx.Client, server: subprocess.Popen[bytes]) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            return client.get("/healthz").is_success
+        time.sleep(0.05)
+    return False

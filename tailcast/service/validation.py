@@ -1,0 +1,76 @@
+"""Pydantic's errors, reworded to name the field, the value received and the way out."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_MOST_FIELDS = 5
+Path = tuple[str | int, ...]
+
+
+def explain(errors: Sequence[Mapping[str, Any]], body: Any) -> str:
+    """Each error's `loc` starts with where it is: "body", "query", "path" or "header"."""
+    by_path: dict[Path, list[Mapping[str, Any]]] = {}
+    for error in errors[:200]:
+        if error["type"] == "json_invalid":
+            reason = error["ctx"]["error"]
+            return f"The body is not valid JSON: {reason}, at character {error['loc'][-1]}."
+        by_path.setdefault(_path(error, body), []).append(error)
+    # A union fails once for each member; the member that got furthest is the one that was meant.
+    deepest = [p for p in by_path if not any(q != p and q[: len(p)] == p for q in by_path)]
+    return " ".join(_sentence(path, by_path[path]) for path in deepest[:_MOST_FIELDS])
+
+
+def _path(error: Mapping[str, Any], body: Any) -> Path:
+    """The location without the names that pydantic gives to the members of a union."""
+    source, *steps = error["loc"]
+    if source != "body":
+        return tuple(steps[:1])
+    path = []
+    for number, step in enumerate(steps, start=1):
+        in_object = isinstance(body, dict) and step in body
+        if in_object or (isinstance(body, list) and isinstance(step, int) and step < len(body)):
+            body = body[step]
+        elif not (error["type"] == "missing" and number == len(steps)):
+            continue
+        path.append(step)
+    return tuple(path)
+
+
+def _sentence(path: Path, errors: list[Mapping[str, Any]]) -> str:
+    dotted = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in path)
+    name = f"`{dotted.removeprefix('.')}`" if path else "The request"
+    first = errors[0]
+    match first["type"]:
+        case "missing":
+            return f"{name} is required." if path else "The request needs a JSON body."
+        case "extra_forbidden":
+            return (
+                f"{name} is not a known field. Check its spelling against /docs, or leave it out."
+            )
+        case "union_tag_not_found":
+            return f"{name} needs a `type`. See /docs for the choices."
+        case "union_tag_invalid":
+            tag, expected = str(first["ctx"]["tag"])[:60], first["ctx"]["expected_tags"]
+            return f"{name} has the type {tag!r}. Choose one of {expected}."
+    if not path and isinstance(first["input"], bytes):
+        return "The body was not read as JSON. Send the header Content-Type: application/json."
+    reasons = dict.fromkeys(_reason(error) for error in errors)
+    received = "not valid" if isinstance(first["input"], dict) else _shown(first["input"])
+    return f"{name} is {received}: {'; or '.join(reasons)}."
+
+
+def _reason(error: Mapping[str, Any]) -> str:
+    if error["type"] in ("model_type", "model_attributes_type"):
+        return "it should be an object"
+    if error["type"] == "string_pattern_mismatch" and r"\x00" in error["ctx"]["pattern"]:
+        return "it should hold no control characters"
+    message = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "it should")
+    return message[:1].lower() + message[1:]
+
+
+def _shown(value: Any) -> str:
+    text = json.dumps(
+        value[:20] if isinstance(value, list) else value, ensure_ascii=False, default=str
+    )
+    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -1,0 +1,1 @@
+"""Tables, and the queries on them. The store holds documents; it knows no statistics."""

@@ -1,0 +1,95 @@
+"""Connections to SQLite or PostgreSQL."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import orjson
+from sqlalchemy import Connection, Double, NullPool, create_engine, event
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.orm import Session
+from sqlalchemy.sql.functions import FunctionElement
+
+_SQLITE_PATIENCE_SECONDS = 30
+# A server that has gone silent must become an error, not a hang.
+_POSTGRESQL = {
+    "connect_timeout": 3,
+    "tcp_user_timeout": 15_000,
+    "keepalives_idle": 15,
+}
+
+
+class Clock(FunctionElement[float]):
+    """The database's time in seconds. Leases use it, because hosts' clocks differ."""
+
+    type = Double()
+    inherit_cache = True
+
+
+@compiles(Clock, "sqlite")
+def _sqlite_clock(*_: Any, **__: Any) -> str:
+    return "((julianday('now') - 2440587.5) * 86400.0)"
+
+
+@compiles(Clock, "postgresql")
+def _postgresql_clock(*_: Any, **__: Any) -> str:
+    return "CAST(EXTRACT(EPOCH FROM statement_timestamp()) AS DOUBLE PRECISION)"
+
+
+class Database:
+    def __init__(self, url: str, pooled: bool = True) -> None:
+        self.is_sqlite = url.startswith("sqlite")
+        pool = {"pool_size": 10, "max_overflow": 10} if pooled else {"poolclass": NullPool}
+        self.engine = create_engine(
+            url,
+            connect_args={"timeout": _SQLITE_PATIENCE_SECONDS} if self.is_sqlite else _POSTGRESQL,
+            json_serializer=lambda document: orjson.dumps(document).decode(),
+            json_deserializer=orjson.loads,
+            pool_pre_ping=not self.is_sqlite,
+            hide_parameters=True,
+            **pool,
+        )
+        if self.is_sqlite:
+            event.listen(self.engine, "connect", _configure_sqlite)
+            event.listen(self.engine, "begin", _begin_sqlite)
+        # A result spans tables, and must not be read half deleted.
+        snapshot = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
+        self._reader = self.engine.execution_options(**snapshot)
+        self.writer = self.engine.execution_options(writes=True)
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        with Session(self._reader) as session:
+            yield session
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """One transaction, committed on the way out."""
+        with Session(self.writer, expire_on_commit=False) as session, session.begin():
+            yield session
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    connection.isolation_level = None  # transactions begin in `_begin_sqlite`
+    connection.execute("PRAGMA foreign_keys = ON")
+    # Switching to WAL does not wait for a lock, so processes that start together must.
+    deadline = time.monotonic() + _SQLITE_PATIENCE_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+
+
+def _begin_sqlite(connection: Connection) -> None:
+    # A reader that turns writer fails at once if another got there first; this one waits.
+    writes = connection.get_execution_options().get("writes")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")

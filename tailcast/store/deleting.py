@@ -1,0 +1,44 @@
+"""Deleting a series or a result, and what depends on it."""
+
+from sqlalchemy import ColumnElement, delete, func, select, update
+from sqlalchemy.orm import Session
+
+from tailcast.store.errors import InUseError
+from tailcast.store.jobs import UNFINISHED, dismiss_where
+from tailcast.store.rows import find
+from tailcast.store.tables import RESULT_TABLES, JobRow, Listed, SeriesRow
+
+
+def delete_item(session: Session, kind: str, identifier: str, cascade: bool) -> None:
+    """With `cascade`, dependent results go too and unfinished jobs are dismissed."""
+    table: type[Listed] = SeriesRow if kind == "series" else RESULT_TABLES[kind]
+    find(session, table, identifier, lock="delete")
+    link = f"{kind}_id"
+    dependents: dict[type[Listed], ColumnElement[bool]] = {
+        other: getattr(other, link) == identifier
+        for other in RESULT_TABLES.values()
+        if hasattr(other, link)
+    }
+    jobs: dict[type[Listed], ColumnElement[bool]] = {}
+    if hasattr(JobRow, link):
+        jobs[JobRow] = (getattr(JobRow, link) == identifier) & JobRow.status.in_(UNFINISHED)
+
+    if not cascade:
+        users = [
+            f"{other.__tablename__} ({count})"
+            for other, condition in (dependents | jobs).items()
+            if (count := session.scalar(select(func.count()).select_from(other).where(condition)))
+        ]
+        if users:
+            raise InUseError(
+                f"The {kind} {identifier} is in use by {' and '.join(users)}. "
+                "Delete those first, or add `cascade=true` to delete them with it."
+            )
+    for condition in jobs.values():
+        dismiss_where(session, condition, f"Cancelled, because its {kind} was deleted")
+    for other, condition in (dependents | {table: table.id == identifier}).items():
+        made_it = JobRow.result_id.in_(select(other.id).where(condition))
+        session.execute(
+            update(JobRow).where(made_it).values(result_id=None, message="Its result was deleted")
+        )
+    session.execute(delete(table).where(table.id == identifier))

@@ -1,0 +1,141 @@
+"""The schema. Every change here needs a migration."""
+
+import secrets
+import time
+from datetime import UTC, datetime
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, Index, MetaData, String
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+from sqlalchemy.types import TypeDecorator
+
+Document = dict[str, Any]
+
+
+def new_id() -> str:
+    """Ids sort by age, so the primary key also serves listings."""
+    return f"{time.time_ns():016x}{secrets.token_hex(8)}"
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """SQLite forgets the time zone, and PostgreSQL answers in the connection's."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "pk": "pk_%(table_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        datetime: UtcTime,
+        float: Double,
+        Document: JSON(none_as_null=True),
+        list[float]: JSON(none_as_null=True),
+    }
+
+
+class Listed(Base):
+    __abstract__ = True
+
+    id: Mapped[str] = mapped_column(String(32), primary_key=True, default=new_id, sort_order=-1)
+    created: Mapped[datetime] = mapped_column(default=now, sort_order=-1)
+
+
+class SeriesRow(Listed):
+    __tablename__ = "series"
+
+    name: Mapped[str | None] = mapped_column(index=True)
+    summary: Mapped[Document]
+    data: Mapped[bytes] = mapped_column(deferred=True)
+
+
+class JobRow(Listed):
+    """A job outlives what it read and what it made, so it has no foreign key to them."""
+
+    __tablename__ = "jobs"
+    __table_args__ = (
+        Index(None, "status", "id"),
+        Index(None, "kind", "id"),
+        Index(None, "series_id", "id"),
+    )
+
+    kind: Mapped[str]
+    status: Mapped[str] = mapped_column(default="accepted")
+    progress: Mapped[int] = mapped_column(default=0)
+    message: Mapped[str] = mapped_column(default="Waiting for a worker")
+    attempts: Mapped[int] = mapped_column(default=0)
+    started: Mapped[datetime | None]
+    finished: Mapped[datetime | None]
+    request: Mapped[Document]
+    series_id: Mapped[str] = mapped_column(String(32))
+    fit_id: Mapped[str | None] = mapped_column(String(32))
+    result_id: Mapped[str | None] = mapped_column(String(32), index=True)
+    error: Mapped[Document | None]
+    claim: Mapped[str | None] = mapped_column(String(32))
+    # On the database's clock: when a lease ends, or when a waiting job may be published again.
+    deadline: Mapped[float]
+    republished: Mapped[int] = mapped_column(default=0)
+
+
+class ResultRow(Listed):
+    __abstract__ = True
+
+    series_id: Mapped[str] = mapped_column(ForeignKey("series.id", ondelete="CASCADE"), index=True)
+    model_type: Mapped[str | None]
+    model: Mapped[Document | None]
+    document: Mapped[Document] = mapped_column(deferred=True)
+
+
+class FitRow(ResultRow):
+    __tablename__ = "fits"
+
+
+class ParameterSetRow(Base):
+    """One fitted year."""
+
+    __tablename__ = "parameter_sets"
+
+    fit_id: Mapped[str] = mapped_column(ForeignKey("fits.id", ondelete="CASCADE"), primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    label: Mapped[str]
+    parameters: Mapped[Document]
+
+
+class ForecastRow(ResultRow):
+    __tablename__ = "forecasts"
+
+    fit_id: Mapped[str] = mapped_column(ForeignKey("fits.id", ondelete="CASCADE"), index=True)
+
+
+class PredictionBandRow(Base):
+    """One quantile curve of one step, with its bands."""
+
+    __tablename__ = "prediction_bands"
+
+    forecast_id: Mapped[str] = mapped_column(
+        ForeignKey("forecasts.id", ondelete="CASCADE"), primary_key=True
+    )
+    step: Mapped[int] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    p: Mapped[float]
+    value: Mapped[list[float]]
+    pointwise: Mapped[Document | None]
+    simultaneous: Mapped[Document | None]
+
+
+RESULT_TABLES: dict[str, type[ResultRow]] = {"fit": FitRow, "forecast": ForecastRow}

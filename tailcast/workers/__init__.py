@@ -1,0 +1,1 @@
+"""Runs jobs by id: on Celery, or on the pool inside `tailcast serve`."""

@@ -1,0 +1,75 @@
+"""Publishing to Celery workers through Redis."""
+
+import logging
+import threading
+from queue import SimpleQueue
+
+import redis
+from celery import Celery
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from tailcast.workers.queue import BrokerDownError
+
+log = logging.getLogger(__name__)
+
+TASK = "tailcast.run_job"
+QUEUE = "tailcast"
+_PATIENCE = {"socket_timeout": 1.0, "socket_connect_timeout": 1.0}
+
+
+def celery_app(broker_url: str) -> Celery:
+    """A message is a job id, and there is no result backend: the database is the truth."""
+    app = Celery("tailcast", broker=broker_url, set_as_current=False)
+    app.conf.update(
+        # These outrank a CELERY_BROKER_URL that was meant for another program.
+        broker_read_url=broker_url,
+        broker_write_url=broker_url,
+        task_default_queue=QUEUE,
+        task_ignore_result=True,
+        task_acks_late=True,
+        task_publish_retry=False,
+        accept_content=["json"],
+        worker_prefetch_multiplier=1,
+        worker_hijack_root_logger=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+    )
+    return app
+
+
+class BrokerQueue:
+    """Publishes from a thread of its own, so that a slow broker never holds up a request."""
+
+    def __init__(self, broker_url: str) -> None:
+        self._app = celery_app(broker_url)
+        self._app.conf.broker_transport_options = _PATIENCE | {"max_retries": 0}
+        self._redis = redis.Redis.from_url(broker_url, retry=Retry(NoBackoff(), 1), **_PATIENCE)
+        self._outbox: SimpleQueue[str | None] = SimpleQueue()
+        self._thread = threading.Thread(target=self._send, name="publisher", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._outbox.put(None)
+        self._thread.join(timeout=3)
+        self._redis.close()
+        self._app.close()
+
+    def publish(self, job_id: str) -> None:
+        self._outbox.put(job_id)
+
+    def depth(self) -> int:
+        try:
+            return int(self._redis.llen(QUEUE)) + self._outbox.qsize()
+        except redis.RedisError as error:
+            raise BrokerDownError from error
+
+    def _send(self) -> None:
+        while job_id := self._outbox.get():
+            try:
+                self._app.send_task(TASK, args=[job_id])
+            except Exception as error:
+                log.warning("Job %s was not published (%s)", job_id, type(error).__name__)

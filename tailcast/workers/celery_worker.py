@@ -1,0 +1,40 @@
+"""`tailcast worker`: a Celery worker with a sweeper beside it."""
+
+from functools import cache
+
+from celery import signals
+
+from tailcast.settings import Settings
+from tailcast.store.database import Database
+from tailcast.workers.broker import TASK, BrokerQueue, celery_app
+from tailcast.workers.runner import Runner, prepare_process
+from tailcast.workers.sweeper import Sweeper
+
+
+def run_worker(settings: Settings, broker_url: str) -> None:
+    app = celery_app(broker_url)
+
+    @cache
+    def runner() -> Runner:
+        # First called in the child, so that no connection crosses a fork.
+        return Runner(settings)
+
+    @app.task(name=TASK)
+    def run_job(job_id: str) -> None:
+        runner().run(job_id)
+
+    queue = BrokerQueue(broker_url)
+    sweeper = Sweeper(Database(settings.database_url, pooled=False), queue)
+    sweeper.pause_during_forks()
+
+    def start_sweeping(**_: object) -> None:
+        queue.start()
+        sweeper.start()
+
+    signals.worker_ready.connect(start_sweeping, weak=False)
+    # With a receiver here, Celery leaves logging as the command set it up.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    prepare_process()
+    options = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    options += [f"--concurrency={settings.concurrency}", "--hostname=tailcast@%h"]
+    app.start(["--quiet", "worker", *options])

@@ -1,0 +1,35 @@
+"""A process of the embedded pool: job ids in on standard input, a line out whenever it is free."""
+
+import os
+import sys
+import threading
+from queue import SimpleQueue
+
+from tailcast.process import configure_process
+
+
+def main() -> None:
+    configure_process()
+    job_ids: SimpleQueue[str] = SimpleQueue()
+    to_parent = os.dup(1)
+    os.dup2(2, 1)  # a stray print must not look like "free"
+
+    def listen() -> None:
+        for line in sys.stdin:
+            job_ids.put(line.strip())
+        os._exit(0)
+
+    threading.Thread(target=listen, name="parent", daemon=True).start()
+
+    from tailcast.settings import Settings
+    from tailcast.workers.runner import Runner, prepare_process
+
+    prepare_process()
+    runner = Runner(Settings())
+    while True:
+        os.write(to_parent, b"\n")
+        runner.run(job_ids.get())
+
+
+if __name__ == "__main__":
+    main()

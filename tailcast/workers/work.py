@@ -1,0 +1,37 @@
+"""What each kind of job reads, computes and writes."""
+
+from sqlalchemy.orm import Session
+
+from tailcast.models.analyses import FitRequest, ForecastRequest, run_fit, run_forecast
+from tailcast.models.base import Result
+from tailcast.models.progress import Progress
+from tailcast.store.database import Database
+from tailcast.store.jobs import Claim
+from tailcast.store.results import add_result
+from tailcast.store.rows import find
+from tailcast.store.tables import Document, FitRow, SeriesRow
+from tailcast.workers.stored import load_fit, load_series
+
+
+def compute(database: Database, claim: Claim, progress: Progress) -> dict[str, Document]:
+    """The job's results by kind, in the order in which they are stored."""
+    with database.read() as session:
+        series = load_series(session, claim.series_id)
+        fit = load_fit(session, claim.fit_id)[0] if claim.fit_id else None
+    results: dict[str, Result]
+    if claim.kind == "fit":
+        results = {"fit": run_fit(FitRequest(**claim.request), series, progress)}
+    else:
+        used, forecast = run_forecast(ForecastRequest(**claim.request), series, fit, progress)
+        results = {"forecast": forecast} if fit else {"fit": used, "forecast": forecast}
+    return {kind: result.model_dump(mode="json") for kind, result in results.items()}
+
+
+def save(session: Session, claim: Claim, results: dict[str, Document]) -> str:
+    """Returns the id of the result that the job was asked for."""
+    links = {"series_id": find(session, SeriesRow, claim.series_id, lock="keep").id}
+    if claim.fit_id:
+        links["fit_id"] = find(session, FitRow, claim.fit_id, lock="keep").id
+    for kind, document in results.items():
+        links[f"{kind}_id"] = add_result(session, kind, document, **links)
+    return links[f"{claim.kind}_id"]
