@@ -1,0 +1,48 @@
+from tailcast.process import limit_blas_threads
+
+limit_blas_threads()
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+from tests.support import records  # noqa: E402
+from tests.support.servers import Api, Postgres  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """`tailcast serve` with nothing configured, shared by the tests that leave it running."""
+    with Api(tmp_path_factory.mktemp("serve")) as api:
+        yield api
+
+
+@pytest.fixture(scope="session")
+def api(server):
+    return server.client
+
+
+@pytest.fixture(scope="session")
+def series_id(api):
+    return api.upload(records.as_json(records.daily(), name="Generated", unit="°C"))["id"]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    with postgres.database() as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/test.db"
+    return request.getfixturevalue("postgres_url")

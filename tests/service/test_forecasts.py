@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support import records
+from tests.support.client import numbers, problem
+from tests.support.records import PAPER_MODEL
+from tests.support.shared import shared_file
+
+
+@pytest.fixture(scope="module")
+def forecast(api, series_id):
+    return api.run("forecasts", series_id=series_id, model=PAPER_MODEL, horizon=2)
+
+
+def test_the_main_job_on_central_england(api):
+    series = api.upload(shared_file("data/stations/hadcet.csv").read_bytes(), unit="°C")
+    assert (series["count"], series["step"], series["end"]) == (46021, "day", "2025-12-31")
+    request = {"series_id": series["id"], "model": PAPER_MODEL, "quantiles": [0.999]}
+    response = api.post("/v1/forecasts", json=request, headers={"Prefer": "wait=60"})
+    job = response.json()
+    assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{job['id']}")
+    assert (job["status"], job["progress"], job["attempts"]) == ("successful", 100, 1)
+    forecast = api.fetch(job["result_url"])
+    assert (forecast["unit"], forecast["steps"][0]["label"]) == ("°C", "2026")
+    curve = forecast["steps"][0]["quantiles"][0]
+    assert curve["value"][182] == pytest.approx(31.812, abs=0.25)
+    edges = [curve["simultaneous"]["lower"], curve["pointwise"]["lower"], curve["value"]]
+    edges += [curve["pointwise"]["upper"], curve["simultaneous"]["upper"]]
+    assert np.shape(edges) == (5, 366)
+    assert (np.diff(edges, axis=0) >= 0).all()
+
+
+def test_a_stored_fit_serves_another_forecast_without_a_new_fit(api, forecast, series_id):
+    fits = api.fetch("/v1/fits", series_id=series_id)["items"]
+    again = api.run("forecasts", fit_id=forecast["fit_id"], horizon=2)
+    assert again["fit_id"] == forecast["fit_id"]
+    assert numbers(again) == numbers(forecast)
+    assert api.fetch("/v1/fits", series_id=series_id)["items"] == fits
+
+
+def test_a_fit_lists_its_years_with_curves_on_request(api, forecast):
+    url = f"/v1/fits/{forecast['fit_id']}"
+    plain, full = api.fetch(url)["periods"], api.fetch(url, curves=True)["periods"]
+    assert (len(plain), plain[0]["label"], plain[0]["location"]) == (40, "1986", None)
+    assert [len(full[0][name]) for name in ("location", "scale", "shape")] == [366] * 3
+    assert full[0]["location"][-1] == pytest.approx(plain[0]["coefficients"]["location"][-1])
+
+
+@pytest.mark.parametrize(("tail", "sign", "value"), [("upper", 1, 27), ("lower", -1, 2)])
+def test_exceedance_and_density_are_scipys_for_the_stored_parameters(
+    api, series_id, tail, sign, value
+):
+    forecast = api.run("forecasts", series_id=series_id, model=PAPER_MODEL, tail=tail, bands=None)
+    step, url = forecast["steps"][0], f"/v1/forecasts/{forecast['id']}"
+    law = stats.genextreme(
+        -np.array(step["shape"]), sign * np.array(step["location"]), step["scale"]
+    )
+    answer = api.fetch(f"{url}/exceedance", value=value)["steps"][0]
+    np.testing.assert_allclose(answer["probability"], law.sf(sign * value), atol=1e-12)
+    assert answer["expected_count"] == pytest.approx(np.delete(law.sf(sign * value), 59).sum())
+    density = api.fetch(f"{url}/density", value=[value])["density"]
+    np.testing.assert_allclose(np.ravel(density), law.pdf(sign * value), atol=1e-12)
+    july = api.fetch(f"{url}/density", at="07-15")
+    assert np.trapezoid(july["density"][0], july["values"]) == pytest.approx(1, abs=0.001)
+
+
+def test_questions_outside_the_forecast_are_refused(api, forecast):
+    url = f"/v1/forecasts/{forecast['id']}"
+    assert "this forecast has 2" in problem(api.get(f"{url}/density?step=3"))
+    assert '"01-01"' in problem(api.get(f"{url}/density?at=July"))
+    assert "`value` is required" in problem(api.get(f"{url}/exceedance"))
+    assert '`value` is "nan"' in problem(api.get(f"{url}/exceedance?value=nan"))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"horizon": 31}, "`horizon` is 31: it should be less than or equal to 30"),
+        ({"horizon": True}, "`horizon` is true"),
+        ({"quantiles": [0.5, 99.9]}, "`quantiles[1]` is 99.9"),
+        ({"quantile": [0.5]}, "`quantile` is not a known field"),
+        ({"model": {"type": "arima"}}, "`model` has the type 'arima'. Choose one of"),
+        ({"model": {"type": "fgaev", "basis": {"location": 2}}}, "`model.basis.location` is 2"),
+        ({"model": {"type": "fgev", "var": {"trend": "up"}}}, '`model.var.trend` is "up"'),
+        ({"model": {"type": "fgev", "year_start": "02-30"}}, "a day that every year has"),
+        ({"years": [2020, 2025]}, "Too few years"),
+        ({"series_id": None}, "exactly one of `series_id`, `series`, `fit_id`"),
+        ({"series_id": None, "fit_id": "x"}, "a stored fit has its own `model`"),
+        ({"series_id": None, "series": records.as_json(records.rain(12))}, "exactly 0"),
+    ],
+)
+def test_bad_requests_are_refused_before_queueing(api, series_id, change, cause):
+    newest = [api.fetch(f"/v1/{name}", limit=1)["items"][:1] for name in ("series", "jobs")]
+    request = {"series_id": series_id, "model": {"type": "fgaev"}} | change
+    assert cause in problem(api.post("/v1/forecasts", json=request))
+    assert [api.fetch(f"/v1/{name}", limit=1)["items"][:1] for name in ("series", "jobs")] == newest
+
+
+def test_data_that_only_fitting_can_refuse_fails_the_job_at_once(api):
+    series = {"curves": [[float(year)] * 40 for year in range(30)]}
+    job = api.ended(api.submit("forecasts", series=series, model=PAPER_MODEL))
+    assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 1, "unusable_data")
+    assert "stuck values" in job["error"]["detail"]

@@ -1,0 +1,51 @@
+"""Generated records, and short ways to run the models on them."""
+
+import numpy as np
+
+from tailcast.models.analyses import FitRequest, ForecastRequest, run_fit, run_forecast
+from tailcast.models.series import make_series
+from tailcast.service import synthetic
+
+PAPER_MODEL = {
+    "type": "fgaev",
+    "basis": {"location": 5, "scale": 5, "shape": 1},
+    "var": {"order": 1, "trend": "constant"},
+}
+
+
+def daily(first=1986, last=2025, seed=1):
+    days, values = synthetic.daily_maxima(first, last, seed)
+    return make_series(values, days)
+
+
+def altered(series, first, end, value):
+    """With the values from `first` up to `end` replaced by a number or a function of them."""
+    chosen = (series.time >= np.datetime64(first)) & (series.time < np.datetime64(end))
+    values = series.values.copy()
+    values[chosen] = value(values[chosen]) if callable(value) else value
+    return make_series(values, series.time)
+
+
+def rain(years=40, seed=1):
+    days = daily(2026 - years, 2025).time
+    rng = np.random.default_rng(seed)
+    amounts = np.round(rng.gamma(0.7, 8.0, len(days)), 1)
+    return make_series(amounts * (rng.random(len(days)) < 0.3), days)
+
+
+def as_json(series, **labels):
+    values = [None if np.isnan(value) else value for value in series.values.tolist()]
+    return {"time": series.stamps(), "values": values, **labels}
+
+
+def fit(series, model, **request):
+    return run_fit(FitRequest(model=model, **request), series)
+
+
+def forecast(series, model=PAPER_MODEL, **request):
+    request = {"bands": None} | request
+    return run_forecast(ForecastRequest(model=model, **request), series)[1]
+
+
+def codes(result):
+    return {warning.code: warning.message for warning in result.warnings}

@@ -1,0 +1,16 @@
+from tests.support import records
+from tests.support.client import numbers
+from tests.support.servers import Api, celery_stack
+
+REQUEST = {"model": records.PAPER_MODEL, "quantiles": [0.999], "seed": 7}
+
+
+def test_celery_and_postgresql_give_the_embedded_numbers_and_keep_them(api, postgres_url, tmp_path):
+    series = records.as_json(records.daily())
+    with celery_stack(tmp_path, postgres_url) as (server, _, _):
+        assert server.children() == []
+        through_celery = server.client.run("forecasts", series=series, **REQUEST)
+    assert through_celery["bands"] == {"level": 0.95, "draws": 1000, "target": "fitted_curve"}
+    assert numbers(through_celery) == numbers(api.run("forecasts", series=series, **REQUEST))
+    with Api(tmp_path, database_url=postgres_url) as restarted:
+        assert restarted.client.fetch(f"/v1/forecasts/{through_celery['id']}") == through_celery
