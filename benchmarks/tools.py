@@ -1,0 +1,35 @@
+"""Timing and printing."""
+
+import os
+import time
+from contextlib import contextmanager
+
+
+@contextmanager
+def one_core():
+    """Child processes inherit it."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def seconds(work, repeats=5):
+    """The median time of `work`, after one run that warms it up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return sorted(times)[len(times) // 2]
+
+
+def table(title, header, rows):
+    """As Markdown, ready for the docs."""
+    print(f"\n{title}\n")
+    for row in [header, ["---"] * len(header), *rows]:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)

@@ -1,0 +1,78 @@
+x-tailcast: &tailcast
+  build: .
+  init: true
+  restart: unless-stopped
+  depends_on:
+    postgres:
+      condition: service_healthy
+    redis:
+      condition: service_healthy
+
+x-connections: &connections
+  TAILCAST_DATABASE_URL: postgresql://tailcast@postgres:5432/tailcast
+  PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
+  TAILCAST_BROKER_URL: redis://redis:6379/0
+
+services:
+  api:
+    <<: *tailcast
+    command: ["tailcast", "serve", "--host", "0.0.0.0", "--port", "8000"]
+    environment:
+      <<: *connections
+      TAILCAST_API_KEYS: ${TAILCAST_API_KEYS:?choose at least one API key}
+      TAILCAST_READ_KEYS: ${TAILCAST_READ_KEYS:-}
+    ports:
+      - ${TAILCAST_PORT:-8000}:8000
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/healthz')
+      interval: 10s
+      timeout: 5s
+      start_period: 30s
+
+  worker:
+    <<: *tailcast
+    command: ["tailcast", "worker"]
+    environment:
+      <<: *connections
+      TAILCAST_CONCURRENCY: ${TAILCAST_CONCURRENCY:-2}
+    stop_grace_period: 30s
+    healthcheck:
+      test:
+        - CMD-SHELL
+        - celery -b "$$TAILCAST_BROKER_URL" inspect ping -d "tailcast@$$(hostname)" -t 5
+      interval: 30s
+      timeout: 15s
+      start_period: 60s
+
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: tailcast
+      POSTGRES_DB: tailcast
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-p", "5432", "-U", "tailcast"]
+      interval: 5s
+      retries: 12
+
+  redis:
+    image: redis:7.2
+    restart: unless-stopped
+    command: ["redis-server", "--port", "6379", "--appendonly", "yes"]
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: ["CMD", "redis-cli", "-p", "6379", "ping"]
+      interval: 5s
+      retries: 12
+
+volumes:
+  postgres:
+  redis:
