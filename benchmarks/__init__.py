@@ -1,4 +1,4 @@
-"""Measurements and long studies. Run each as `python -m benchmarks.NAME`; see docs/benchmarks.md."""
+"""Measurements and long studies: `python -m benchmarks.NAME`. See docs/benchmarks.md."""
 
 from tailcast.process import limit_blas_threads
 
