@@ -4,7 +4,10 @@ from typing import Any, cast
 
 from pydantic import TypeAdapter
 
+from tailcast.models.auto import Auto
+from tailcast.models.backtests import BacktestRequest, check_backtest
 from tailcast.models.base import Result, Scope
+from tailcast.models.forecasting.annual import forecast_maxima
 from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import ForecastBody, ForecastOptions, forecast_curves
 from tailcast.models.forecasting.questions import Outlook
@@ -16,11 +19,11 @@ _FIT: TypeAdapter[Fit] = TypeAdapter(Fit)
 
 
 class FitRequest(Scope):
-    model: FitModel
+    model: FitModel = Auto(type="auto")
 
 
 class ForecastRequest(ForecastOptions, Scope):
-    model: ForecastModel | None = None
+    model: ForecastModel = Auto(type="auto")
 
 
 class Forecast(ForecastBody):
@@ -32,9 +35,11 @@ def parse_fit(document: dict[str, Any]) -> Fit:
     return _FIT.validate_python(document)
 
 
-def check(request: FitRequest | ForecastRequest, series: Series) -> None:
+def check(request: FitRequest | ForecastRequest | BacktestRequest, series: Series) -> None:
     """Raise DataError if the series cannot serve the request."""
-    if request.model:
+    if isinstance(request, BacktestRequest):
+        check_backtest(request, series)
+    else:
         FORECASTERS[request.model.type].check(
             request.model, cut_curves(series, request.model, request)
         )
@@ -60,7 +65,6 @@ def run_forecast(
 ) -> tuple[Fit, Forecast]:
     """From `fit` if there is one, and from a new fit if not."""
     if fit is None:
-        assert request.model is not None
         scope = {name: getattr(request, name) for name in FitRequest.model_fields}
         fit = run_fit(FitRequest(**scope), series, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
@@ -70,7 +74,7 @@ def run_forecast(
     )
     fitted = FORECASTERS[fit.model.type].restore(fit, curves)
     body = forecast_curves(fitted, curves, request, header, progress)
-    return fit, Forecast(**dict(body), model=fit.model)
+    return fit, Forecast(**dict(body) | {"selection": fit.selection}, model=fit.model)
 
 
 def curves_of(fit: Fit, series: Series) -> Curves:
@@ -79,5 +83,6 @@ def curves_of(fit: Fit, series: Series) -> Curves:
 
 def outlook_of(fit: Fit, series: Series, horizon: int) -> Outlook:
     curves = curves_of(fit, series)
-    distributions = FORECASTERS[fit.model.type].restore(fit, curves).predict(horizon)
-    return Outlook(curves, distributions, fit.tail, fit.unit)
+    fitted = FORECASTERS[fit.model.type].restore(fit, curves)
+    maxima = forecast_maxima(fitted, curves, horizon)
+    return Outlook(curves, fitted.predict(horizon), maxima, fit.tail, fit.unit)

@@ -16,7 +16,7 @@ def run_demo(file: Path | None) -> None:
     with temporary_service() as client:
         series = _answer(client.post("/v1/series", content=content, params=labels))
         print(f"{series['name']}: {series['count']} values, {series['start']} to {series['end']}")
-        request = {"series_id": series["id"], "model": {"type": "fgaev"}, "quantiles": [0.999]}
+        request = {"series_id": series["id"], "quantiles": [0.999]}
         job = _answer(client.post("/v1/forecasts", json=request))
         while job["status"] in ("accepted", "running"):
             job = _answer(client.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=10"}))

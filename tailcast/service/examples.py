@@ -18,8 +18,16 @@ CSV_EXAMPLE = "date,tmax\n2020-07-30,28.4\n2020-07-31,33.1\n2020-08-01,24.9\n"
 FIT_EXAMPLES = _examples(
     yearly_splines={"model": {"type": "fgaev", "cyclic": True}, "series": _SERIES},
 )
+BACKTEST_EXAMPLES = _examples(
+    two_models={
+        "models": [{"type": "calibrated"}, {"type": "fgev"}],
+        "quantiles": [0.9],
+        "series": _SERIES,
+    },
+)
 FORECAST_EXAMPLES = _examples(
-    next_year_with_bands={
+    the_default_model={"quantiles": [0.5, 0.99], "series": _SERIES},
+    the_papers_model={
         "model": {"type": "fgaev", "cyclic": True},
         "quantiles": [0.5, 0.99],
         "bands": {"level": 0.95, "draws": 1000},

@@ -138,4 +138,12 @@ class PredictionBandRow(Base):
     simultaneous: Mapped[Document | None]
 
 
-RESULT_TABLES: dict[str, type[ResultRow]] = {"fit": FitRow, "forecast": ForecastRow}
+class BacktestRow(ResultRow):
+    __tablename__ = "backtests"
+
+
+RESULT_TABLES: dict[str, type[ResultRow]] = {
+    "fit": FitRow,
+    "forecast": ForecastRow,
+    "backtest": BacktestRow,
+}

@@ -3,6 +3,7 @@
 from sqlalchemy.orm import Session
 
 from tailcast.models.analyses import FitRequest, ForecastRequest, run_fit, run_forecast
+from tailcast.models.backtests import BacktestRequest, run_backtest
 from tailcast.models.base import Result
 from tailcast.models.progress import Progress
 from tailcast.store.database import Database
@@ -21,6 +22,8 @@ def compute(database: Database, claim: Claim, progress: Progress) -> dict[str, D
     results: dict[str, Result]
     if claim.kind == "fit":
         results = {"fit": run_fit(FitRequest(**claim.request), series, progress)}
+    elif claim.kind == "backtest":
+        results = {"backtest": run_backtest(BacktestRequest(**claim.request), series, progress)}
     else:
         used, forecast = run_forecast(ForecastRequest(**claim.request), series, fit, progress)
         results = {"forecast": forecast} if fit else {"fit": used, "forecast": forecast}

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailcast.models.analyses import ForecastRequest, curves_of, run_forecast
+from tailcast.models.analyses import ForecastRequest, curves_of, parse_fit, run_forecast
 from tailcast.models.base import DataError
 from tailcast.models.functional.model import with_curves
 from tailcast.models.series import make_series
 from tailcast.service import synthetic
-from tests.support.records import PAPER_MODEL, altered, codes, daily, fit, forecast, rain
+from tests.support.records import PAPER_MODEL, altered, codes, daily, edges, fit, forecast, rain
 
 BANDS = {"draws": 200}
 SMALL_SEARCH = {"location": "auto", "scale": 3}
@@ -18,25 +18,6 @@ MODELS = [
     {"type": "fgaev", "basis": {"location": "paper", "scale": 3}, "cyclic": True},
     {"type": "fgaev", "basis": SMALL_SEARCH | {"shape": 3}, "var": {"trend": "difference"}},
 ]
-
-
-def edges(result):
-    """(steps, quantiles, 5, points), from the lowest edge to the highest."""
-    return np.array(
-        [
-            [
-                [
-                    q.simultaneous.lower,
-                    q.pointwise.lower,
-                    q.value,
-                    q.pointwise.upper,
-                    q.simultaneous.upper,
-                ]
-                for q in step.quantiles
-            ]
-            for step in result.steps
-        ]
-    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -146,11 +127,14 @@ def test_a_singular_var_is_shrunk_and_says_so():
     assert np.abs(edges(result)).max() < 60
 
 
-def test_a_stored_fit_gives_the_same_forecast():
-    request = ForecastRequest(model=PAPER_MODEL, tail="lower", years=(1990, 2020), bands=BANDS)
+@pytest.mark.parametrize(
+    "model", [PAPER_MODEL, {"type": "calibrated"}, {"type": "climatology"}, {"type": "auto"}]
+)
+def test_a_stored_fit_gives_the_same_forecast(model):
+    request = ForecastRequest(model=model, tail="lower", years=(1990, 2020), bands=BANDS)
     series = altered(daily(), "2019-02", "2019-08", np.nan)
     stored, direct = run_forecast(request, series)
-    reopened = type(stored).model_validate_json(stored.model_dump_json())
+    reopened = parse_fit(stored.model_dump(mode="json"))
     assert run_forecast(ForecastRequest(bands=BANDS), series, reopened)[1] == direct
 
 

@@ -102,3 +102,26 @@ def test_data_that_only_fitting_can_refuse_fails_the_job_at_once(api):
     job = api.ended(api.submit("forecasts", series=series, model=PAPER_MODEL))
     assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 1, "unusable_data")
     assert "stuck values" in job["error"]["detail"]
+
+
+def test_the_default_forecast_answers_for_the_year_as_a_whole(api, series_id):
+    forecast = api.run("forecasts", series_id=series_id, bands={"draws": 100})
+    assert (forecast["model"]["type"], forecast["selection"]["chosen"]) == ("calibrated",) * 2
+    assert (forecast["bands"]["target"], forecast["steps"][0]["location"]) == (
+        "climate_quantile",
+        None,
+    )
+    assert forecast["track_record"]["years"] == 20
+    assert len(api.fetch(f"/v1/fits/{forecast['fit_id']}")["periods"]) == 40
+
+    maximum = forecast["annual_maximum"]
+    levels = {level["p"]: level["value"] for level in maximum["quantiles"]}
+    for value, chance in [
+        (levels[0.9], 0.1),
+        (maximum["record"], maximum["new_record_probability"]),
+    ]:
+        step = api.fetch(f"/v1/forecasts/{forecast['id']}/exceedance", value=value)["steps"][0]
+        assert step["annual_maximum_probability"] == pytest.approx(chance, rel=1e-3)
+        assert (
+            max(step["probability"]) < step["annual_maximum_probability"] <= step["expected_count"]
+        )

@@ -21,7 +21,7 @@ def test_every_example_runs_and_its_answers_fit_their_schemas(api):
             if "result_url" in response.json():
                 conforms(api.result(response.json()), path + "/{id}", "get", "200")
             ran.add(path)
-    assert ran >= {"/v1/series", "/v1/fits", "/v1/forecasts"}
+    assert ran >= {"/v1/series", "/v1/fits", "/v1/forecasts", "/v1/backtests"}
     csv = document["paths"]["/v1/series"]["post"]["requestBody"]["content"]["text/csv"]["example"]
     assert api.upload(csv)["count"] == 3
 

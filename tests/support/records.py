@@ -43,9 +43,24 @@ def fit(series, model, **request):
 
 
 def forecast(series, model=PAPER_MODEL, **request):
-    request = {"bands": None} | request
+    request = {"bands": None, "track_record": False} | request
     return run_forecast(ForecastRequest(model=model, **request), series)[1]
 
 
 def codes(result):
     return {warning.code: warning.message for warning in result.warnings}
+
+
+def edges(result):
+    """(steps, quantiles, 5, points): both lower edges, the value, both upper edges."""
+
+    def five(q):
+        return [
+            q.simultaneous.lower,
+            q.pointwise.lower,
+            q.value,
+            q.pointwise.upper,
+            q.simultaneous.upper,
+        ]
+
+    return np.array([[five(curve) for curve in step.quantiles] for step in result.steps])

@@ -24,6 +24,11 @@ class Band:
     pointwise: Floats
     simultaneous: Floats
 
+    def not_past_zero(self, sign: float) -> "Band":
+        """For amounts, which are never negative in the user's own sign."""
+        limit = np.maximum if sign > 0 else np.minimum
+        return Band(limit(self.pointwise, 0.0), limit(self.simultaneous, 0.0))
+
 
 def band_around(curve: Floats, errors: Floats, level: float) -> Band:
     """`errors` is (draws, points): what came true, less what was forecast.

@@ -81,11 +81,11 @@ class Curves:
             exists[slot] = isleap(self.first_year + row + (slot > _DAYS.index("02-29")))
         return exists
 
-    def require(self, years: int, model: str) -> None:
+    def require(self, years: int, user: str) -> None:
         """Refuse a record that is too short, or has nothing to forecast."""
         if (found := int(self.present.sum())) < years:
             raise DataError(
-                f"Too few years: `{model}` needs {years} with enough values, and there are "
+                f"Too few years: {user} needs {years} with enough values, and there are "
                 f"{found}. Send a longer record, widen `years`, or lower `model.min_coverage`."
             )
         low, high = np.nanmin(self.values), np.nanmax(self.values)
@@ -94,6 +94,10 @@ class Curves:
                 f"The series is constant: every value is {self.sign * high + 0.0:g}, so it has no "
                 "extremes to forecast. Check that the right column was sent."
             )
+
+    def only(self, row: int) -> "Curves":
+        values, recorded = self.values[row : row + 1], self.recorded[row : row + 1]
+        return replace(self, values=values, recorded=recorded, first_year=self.first_year + row)
 
     def before(self, row: int) -> "Curves":
         """What was known when period `row` began."""

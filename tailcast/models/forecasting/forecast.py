@@ -8,19 +8,18 @@ from pydantic import Field
 from tailcast.models.arrays import Floats
 from tailcast.models.base import NUMERIC, DataError, Frozen, Notice, Probability, Result
 from tailcast.models.distributions.gev import Gev
+from tailcast.models.forecasting.annual import AnnualMaximum, forecast_maxima
 from tailcast.models.forecasting.bands import Band, BandSpec, BandTarget
 from tailcast.models.forecasting.curves import Curves, Grid
-from tailcast.models.forecasting.interface import Fitted, Predictive
+from tailcast.models.forecasting.interface import LONGEST_HORIZON, Fitted, Predictive, Selection
 from tailcast.models.progress import Progress
+from tailcast.models.verification.track_record import TrackRecord, track_record
 
-LONGEST_HORIZON = 30
 # How far outside the record a quantile may lie without a warning, in ranges of the record.
 _PLAUSIBLE_REACH = 1.0
 
 
-class ForecastOptions(Frozen):
-    horizon: Annotated[int, Field(ge=1, le=LONGEST_HORIZON), NUMERIC] = 1
-    """How many years ahead."""
+class QuantileOptions(Frozen):
     quantiles: Annotated[list[Probability], Field(min_length=1, max_length=200)] = [
         0.5,
         0.99,
@@ -28,6 +27,13 @@ class ForecastOptions(Frozen):
     ]
     bands: BandSpec | None = BandSpec()
     """null skips the bootstrap."""
+
+
+class ForecastOptions(QuantileOptions):
+    horizon: Annotated[int, Field(ge=1, le=LONGEST_HORIZON), NUMERIC] = 1
+    """How many years ahead."""
+    track_record: bool = True
+    """Also report how often each quantile was exceeded in past years."""
 
 
 class Interval(Frozen):
@@ -51,6 +57,7 @@ class ForecastStep(Frozen):
     scale: list[float] | None = None
     shape: list[float] | None = None
     quantiles: list[QuantileCurve]
+    annual_maximum: AnnualMaximum | None = None
 
 
 class Bands(BandSpec):
@@ -62,6 +69,10 @@ class ForecastBody(Result):
     bands: Bands | None
     grid: Grid
     steps: list[ForecastStep]
+    annual_maximum: AnnualMaximum | None = None
+    """That of the first step."""
+    track_record: TrackRecord | None = None
+    selection: Selection | None = None
 
 
 def forecast_curves(
@@ -80,18 +91,29 @@ def forecast_curves(
             rng = np.random.default_rng(header.seed)
             try:
                 bands = fitted.bands(
-                    options.horizon, options.quantiles, options.bands, rng, progress
+                    options.horizon, options.quantiles, options.bands, rng, progress.part(0, 0.7)
                 )
                 _check_finite(bands)
             except DataError as reason:
                 bands = None
                 warnings.append(Notice(code="no_bands", message=f"{reason} The bands are null."))
+        record = None
+        if options.track_record:
+            rng = np.random.default_rng(header.seed)
+            record, doubts = track_record(
+                fitted, curves, options.quantiles, rng, progress.part(0.7, 1)
+            )
+            warnings += doubts
 
+    maxima = forecast_maxima(fitted, curves, options.horizon)
     steps = [
         ForecastStep(
             step=index + 1,
             label=curves.label(len(curves) + index),
             **_parameters(distribution, curves.sign),
+            annual_maximum=maxima.describe(index, options.quantiles, curves.sign)
+            if maxima
+            else None,
             quantiles=[
                 _curve(p, quantiles[index, k], bands[index][k] if bands else None, curves.sign)
                 for k, p in enumerate(options.quantiles)
@@ -103,7 +125,14 @@ def forecast_curves(
     if bands and options.bands:
         described = Bands(**dict(options.bands), target=fitted.band_target)
     fields = dict(header) | {"warnings": warnings}
-    return ForecastBody(**fields, bands=described, grid=curves.grid, steps=steps)
+    return ForecastBody(
+        **fields,
+        bands=described,
+        grid=curves.grid,
+        steps=steps,
+        annual_maximum=steps[0].annual_maximum,
+        track_record=record,
+    )
 
 
 def _parameters(distribution: Predictive, sign: float) -> dict[str, Any]:

@@ -7,10 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from tailcast.models.arrays import Floats
-from tailcast.models.base import Result
+from tailcast.models.base import Frozen, Result
 from tailcast.models.forecasting.bands import Band, BandSpec, BandTarget
 from tailcast.models.forecasting.curves import Curves, CurveSpec, Grid
 from tailcast.models.progress import Progress
+
+LONGEST_HORIZON = 30
 
 
 class Predictive(Protocol):
@@ -21,11 +23,27 @@ class Predictive(Protocol):
     def density(self, value: Floats | float) -> Floats: ...
 
 
+class Candidate(Frozen):
+    type: str
+    crps: float
+    pinball: float
+    """At the 0.99 quantile."""
+
+
+class Selection(Frozen):
+    """What `auto` chose, and why."""
+
+    chosen: str
+    reason: str
+    candidates: list[Candidate]
+
+
 class CurveFit(Result):
     """The stored form of a fitted forecast model."""
 
     model: CurveSpec
     grid: Grid
+    selection: Selection | None = None
 
 
 class Fitted(Protocol):
@@ -43,6 +61,15 @@ class Fitted(Protocol):
         progress: Progress,
     ) -> list[list[Band]]:
         """By step, then probability. Raises DataError if the record cannot give bands."""
+
+    def band_truth(self, following: Curves) -> Predictive | None:
+        """What the bands aimed at, given the one period that came; None if that is never seen."""
+
+    def earlier(self, end: int) -> "Fitted":
+        """The same resolved model, fitted to the periods before `end`."""
+
+    def resolved(self) -> CurveSpec:
+        """The spec, with each "auto" replaced by what was chosen."""
 
     def stored(self, header: Result) -> CurveFit:
         """With the header's fields, and this fit's warnings after the header's."""

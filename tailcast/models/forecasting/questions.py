@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcast.models.base import DataError, Frozen, Tail
+from tailcast.models.forecasting.annual import Maxima
 from tailcast.models.forecasting.curves import Curves, Grid
 from tailcast.models.forecasting.interface import Predictive
 
@@ -18,6 +19,7 @@ class Outlook:
 
     curves: Curves
     distributions: Sequence[Predictive]
+    maxima: Maxima | None
     tail: Tail
     unit: str | None
 
@@ -32,6 +34,8 @@ class ExceedanceStep(Frozen):
     """At each grid point: of a value above the given one or, for the lower tail, below it."""
     expected_count: float
     """The expected number of such days (or months, or points) in the year."""
+    annual_maximum_probability: float | None
+    """Of at least one."""
 
 
 class Exceedance(Frozen):
@@ -62,6 +66,7 @@ def exceedance(outlook: Outlook, value: float) -> Exceedance:
                 label=outlook.label(step),
                 probability=chance.tolist(),
                 expected_count=chance[curves.exists(len(curves) + step - 1)].sum(),
+                annual_maximum_probability=_at_least_once(outlook, step, curves.sign * value),
             )
         )
     return Exceedance(
@@ -91,6 +96,12 @@ def density(
         values=levels.tolist(),
         density=distribution.density(curves.sign * levels[:, None]).T[columns].tolist(),
     )
+
+
+def _at_least_once(outlook: Outlook, step: int, value: float) -> float | None:
+    if outlook.maxima is None:
+        return None
+    return float(outlook.maxima.years[step - 1].exceedance(np.array([value]))[0])
 
 
 def _column(grid: Grid, name: str) -> int:

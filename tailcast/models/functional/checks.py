@@ -25,7 +25,7 @@ def fewest_years(spec: FunctionalSpec) -> int:
 
 
 def check_record(spec: FunctionalSpec, curves: Curves) -> None:
-    curves.require(fewest_years(spec), spec.type)
+    curves.require(fewest_years(spec), f"`{spec.type}`")
     values = curves.values[curves.recorded]
     for end in (values.min(), values.max()):
         tied = int((values == end).sum())
@@ -33,7 +33,7 @@ def check_record(spec: FunctionalSpec, curves: Curves) -> None:
             raise DataError(
                 f"{tied / len(values):.0%} of the values are exactly {curves.sign * end + 0.0:g}, "
                 f"as dry days are in a rain record. `{spec.type}` fits a continuous GEV to every "
-                "value and cannot describe that. Send monthly maxima instead."
+                "value and cannot describe that. Use the model `calibrated`."
             )
     candidates(requested_basis(spec), len(curves.grid))
 

@@ -62,7 +62,7 @@ class FunctionalModel:
         location, log_scale, shape = (part.knots.tolist() for part in self.fits.splines.parts)
         return FunctionalFit(
             **dict(header) | {"warnings": warnings},
-            model=self._resolved_spec(),
+            model=self.resolved(),
             grid=self.curves.grid,
             knots=ByParameter(location=location, log_scale=log_scale, shape=shape),
             periods=[self._period(int(row)) for row in np.flatnonzero(self.curves.present)],
@@ -76,7 +76,15 @@ class FunctionalModel:
             basis_choice=self.choice,
         )
 
-    def _resolved_spec(self) -> FunctionalSpec:
+    def band_truth(self, following: Curves) -> Gev | None:
+        splines = self.fits.splines
+        coefficients = YearlyFitter(following, splines.cyclic).fit(splines.sizes).coefficients[0]
+        return None if np.isnan(coefficients[0]) else splines.distribution(coefficients)
+
+    def earlier(self, end: int) -> "FunctionalModel":
+        return _model(self.resolved(), self.curves.before(end), self.fits.before(end), None)
+
+    def resolved(self) -> FunctionalSpec:
         chosen = {
             "basis": Basis(**self.fits.splines.sizes._asdict()),
             "var": VarSpec(order=self.var.order, trend=self.var.trend),
@@ -104,12 +112,18 @@ def fitter(spec: FunctionalSpec, curves: Curves) -> Fitter:
 
     def fit(end: int, progress: Progress) -> FunctionalModel:
         sizes, choice = chooser.choose(end, progress)
-        known, fits = curves.before(end), yearly.fit(sizes).before(end)
-        check_fits(spec, known, fits)
-        var = dynamics.fit_dynamics(spec, fits.coefficients)
-        return FunctionalModel(spec, known, fits, var, choice)
+        return _model(spec, curves.before(end), yearly.fit(sizes).before(end), choice)
 
     return fit
+
+
+def _model(
+    spec: FunctionalSpec, curves: Curves, fits: YearlyFits, choice: BasisChoice | None
+) -> FunctionalModel:
+    check_fits(spec, curves, fits)
+    return FunctionalModel(
+        spec, curves, fits, dynamics.fit_dynamics(spec, fits.coefficients), choice
+    )
 
 
 def restore(fit: FunctionalFit, curves: Curves) -> FunctionalModel:

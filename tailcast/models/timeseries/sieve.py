@@ -7,6 +7,7 @@ from tailcast.models.timeseries.order import choose_order
 from tailcast.models.timeseries.var import Var, estimate, forecast_start, present_rows
 
 _VARIANCE_KEPT = 0.85
+_FORGETTING = 20
 
 
 class Sieve:
@@ -49,6 +50,11 @@ class Sieve:
         if self._differenced:
             future = self._history[known - 1] + np.cumsum(future, axis=1)
         return np.asarray(future[:, -horizon:])
+
+    def anomalies(self, length: int, count: int, rng: np.random.Generator) -> Floats:
+        """(count, length, m): departures from the trend that do not follow the observed ones."""
+        future = self.futures(_FORGETTING + length, count, rng)[:, _FORGETTING:]
+        return future - self._trend_at(len(self._history) + _FORGETTING, length)
 
     def histories(self, memory: int, count: int, rng: np.random.Generator) -> Floats:
         """(count, periods, m), with the observed holes and at least the last `memory` periods."""

@@ -6,7 +6,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 
 from tailcast.models.analyses import Forecast, curves_of, parse_fit
+from tailcast.models.backtests import Backtest
 from tailcast.models.base import Frozen
+from tailcast.models.calibrated.spec import CalibratedFit
+from tailcast.models.climatology import ClimatologyFit
 from tailcast.models.functional.model import with_curves
 from tailcast.models.functional.spec import FunctionalFit
 from tailcast.service.answers import DeleteQuery, Id, Page, PageQuery, json_response, next_url
@@ -28,6 +31,18 @@ class Stored(Frozen):
 
 
 class StoredFunctionalFit(FunctionalFit, Stored):
+    pass
+
+
+class StoredCalibratedFit(CalibratedFit, Stored):
+    pass
+
+
+class StoredClimatologyFit(ClimatologyFit, Stored):
+    pass
+
+
+class StoredBacktest(Backtest, Stored):
     pass
 
 
@@ -61,7 +76,11 @@ def identity(row: ResultRow) -> Document:
     return {"id": row.id, "series_id": row.series_id, **links, "created": row.created}
 
 
-@router.get("/fits/{id}", response_model=StoredFunctionalFit, tags=["fits"])
+@router.get(
+    "/fits/{id}",
+    response_model=StoredFunctionalFit | StoredCalibratedFit | StoredClimatologyFit,
+    tags=["fits"],
+)
 def get_fit(id: str, query: Annotated[FitQuery, Query()], service: Running) -> Response:
     with service.database.read() as session:
         row, document = read_result(session, "fit", id)
@@ -75,6 +94,13 @@ def get_fit(id: str, query: Annotated[FitQuery, Query()], service: Running) -> R
 def get_forecast(id: str, service: Running) -> Response:
     with service.database.read() as session:
         row, document = read_result(session, "forecast", id)
+        return json_response(identity(row) | document)
+
+
+@router.get("/backtests/{id}", response_model=StoredBacktest, tags=["backtests"])
+def get_backtest(id: str, service: Running) -> Response:
+    with service.database.read() as session:
+        row, document = read_result(session, "backtest", id)
         return json_response(identity(row) | document)
 
 
@@ -102,3 +128,4 @@ def _add_collection(kind: str, filters: Any) -> None:
 
 _add_collection("fit", ResultQuery)
 _add_collection("forecast", ForecastQuery)
+_add_collection("backtest", ResultQuery)

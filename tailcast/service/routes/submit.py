@@ -1,12 +1,13 @@
 """The POSTs that start jobs."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from fastapi import APIRouter, Body, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import model_validator
 
 from tailcast.models import analyses
+from tailcast.models.backtests import BacktestRequest
 from tailcast.models.base import Frozen
 from tailcast.service import examples
 from tailcast.service.context import Running, Service
@@ -25,6 +26,17 @@ class Source(Frozen):
     series_id: str | None = None
     series: SeriesBody | None = None
     """A series to store and use, in place of `series_id`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_left_out(cls, given: Any) -> Any:
+        if (
+            isinstance(given, dict)
+            and "model" in cls.model_fields
+            and given.get("model", 0) is None
+        ):
+            return {name: value for name, value in given.items() if name != "model"}
+        return given
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -48,12 +60,14 @@ class ForecastSubmission(analyses.ForecastRequest, Source):
         settled = [name for name, value in given.items() if value is not None]
         if self.fit_id is not None and settled:
             raise ValueError(f"A stored fit has its own `{settled[0]}`; leave that or `fit_id` out")
-        if self.fit_id is None and self.model is None:
-            raise ValueError('`model` is required, such as {"type": "fgaev"}')
         return self
 
 
-Submission = FitSubmission | ForecastSubmission
+class BacktestSubmission(BacktestRequest, Source):
+    pass
+
+
+Submission = FitSubmission | ForecastSubmission | BacktestSubmission
 
 
 def _accept(service: Service, kind: Kind, body: Submission) -> Job:
@@ -65,7 +79,8 @@ def _accept(service: Service, kind: Kind, body: Submission) -> Job:
         if fit_id is not None:
             _, series_id = load_fit(session, fit_id)
         series = reading.series if reading else load_series(session, series_id)
-    analyses.check(body, series)
+    if fit_id is None:
+        analyses.check(body, series)
 
     request = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
     with service.database.write() as session:
@@ -107,3 +122,14 @@ async def create_forecast(
 ) -> Job:
     """Forecast the coming years' quantile curves, from a series or a stored fit."""
     return await _submit(service, "forecast", body, prefer, response)
+
+
+@router.post("/backtests", status_code=202, tags=["backtests"])
+async def create_backtest(
+    body: Annotated[BacktestSubmission, Body(openapi_examples=examples.BACKTEST_EXAMPLES)],
+    response: Response,
+    service: Running,
+    prefer: Prefer = None,
+) -> Job:
+    """Score models on the last years of a series, each forecast from the years before it."""
+    return await _submit(service, "backtest", body, prefer, response)
