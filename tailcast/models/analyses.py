@@ -1,29 +1,61 @@
 """The kinds of job: a request, a quick check to run before queueing, and the work."""
 
-from typing import Any, cast
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, cast
 
-from pydantic import TypeAdapter
+from pydantic import Field, model_validator
 
 from tailcast.models.auto import Auto
 from tailcast.models.backtests import BacktestRequest, check_backtest
-from tailcast.models.base import Result, Scope
+from tailcast.models.base import NUMERIC, DataError, Result, Scope
+from tailcast.models.extremes.fit import check_extremes, fit_extremes
+from tailcast.models.extremes.spec import ExtremesSpec
+from tailcast.models.extremes.terms import Variable
 from tailcast.models.forecasting.annual import forecast_maxima
 from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import ForecastBody, ForecastOptions, forecast_curves
+from tailcast.models.forecasting.interface import CurveFit
 from tailcast.models.forecasting.questions import Outlook
 from tailcast.models.progress import SILENT, Progress
-from tailcast.models.registry import FORECASTERS, Fit, FitModel, ForecastModel
+from tailcast.models.registry import (
+    DIAGNOSTICS,
+    FITS,
+    FORECASTERS,
+    CurveModel,
+    Diagnostic,
+    DiagnosticModel,
+    Fit,
+    FitModel,
+    ForecastFit,
+    ForecastModel,
+)
 from tailcast.models.series import Series, series_warnings
 
-_FIT: TypeAdapter[Fit] = TypeAdapter(Fit)
+Others = Mapping[str, Series]
 
 
 class FitRequest(Scope):
     model: FitModel = Auto(type="auto")
+    bootstrap: Annotated[int, Field(ge=100, le=20_000), NUMERIC] | None = None
+    """For block maxima and peaks: draws to store, for bootstrap intervals."""
+    covariates: Annotated[dict[Variable, str], Field(max_length=10)] = {}
+    """For block maxima and peaks: stored series, by the names that the model's terms use."""
+
+    @model_validator(mode="after")
+    def _options_fit_the_model(self) -> Self:
+        if (self.bootstrap or self.covariates) and not isinstance(self.model, ExtremesSpec):
+            raise ValueError(f"`{self.model.type}` takes no `bootstrap` or `covariates`")
+        if self.bootstrap and getattr(self.model, "method", "") == "bayes":
+            raise ValueError("A Bayesian fit has its posterior; leave `bootstrap` out")
+        return self
 
 
 class ForecastRequest(ForecastOptions, Scope):
     model: ForecastModel = Auto(type="auto")
+
+
+class DiagnosticRequest(Scope):
+    model: DiagnosticModel
 
 
 class Forecast(ForecastBody):
@@ -31,33 +63,36 @@ class Forecast(ForecastBody):
     """With each "auto" replaced by what was chosen."""
 
 
+Request = FitRequest | ForecastRequest | BacktestRequest | DiagnosticRequest
+
+
 def parse_fit(document: dict[str, Any]) -> Fit:
-    return _FIT.validate_python(document)
+    return FITS[document["model"]["type"]].model_validate(document)
 
 
-def check(request: FitRequest | ForecastRequest | BacktestRequest, series: Series) -> None:
+def check(request: Request, series: Series, others: Others) -> None:
     """Raise DataError if the series cannot serve the request."""
     if isinstance(request, BacktestRequest):
         check_backtest(request, series)
+    elif isinstance(request, DiagnosticRequest):
+        if series.step == "curves":
+            raise DataError("Diagnostics need a series of `values`, and this one has `curves`.")
+    elif isinstance(request.model, ExtremesSpec):
+        check_extremes(request.model, series, request, others)
     else:
         FORECASTERS[request.model.type].check(
             request.model, cut_curves(series, request.model, request)
         )
 
 
-def run_fit(request: FitRequest, series: Series, progress: Progress = SILENT) -> Fit:
-    curves = cut_curves(series, request.model, request)
-    forecaster = FORECASTERS[request.model.type]
-    forecaster.check(request.model, curves)
-    fitted = forecaster.fitter(request.model, curves)(len(curves), progress)
-    header = Result(
-        years=curves.years,
-        tail=request.tail,
-        seed=request.seed,
-        unit=series.unit,
-        warnings=[*series_warnings(series), *curves.warnings],
-    )
-    return cast(Fit, fitted.stored(header))
+def run_fit(
+    request: FitRequest, series: Series, others: Others | None = None, progress: Progress = SILENT
+) -> Fit:
+    if isinstance(request.model, ExtremesSpec):
+        return fit_extremes(
+            request.model, series, request, others or {}, request.bootstrap, progress
+        )
+    return _fit_curves(request.model, series, request, progress)
 
 
 def run_forecast(
@@ -65,9 +100,9 @@ def run_forecast(
 ) -> tuple[Fit, Forecast]:
     """From `fit` if there is one, and from a new fit if not."""
     if fit is None:
-        scope = {name: getattr(request, name) for name in FitRequest.model_fields}
-        fit = run_fit(FitRequest(**scope), series, progress.part(0, 0.7))
+        fit = _fit_curves(request.model, series, request, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
+    fit = forecasting(fit)
     curves = curves_of(fit, series)
     header = Result(
         years=fit.years, tail=fit.tail, seed=request.seed, unit=fit.unit, warnings=fit.warnings
@@ -77,12 +112,36 @@ def run_forecast(
     return fit, Forecast(**dict(body) | {"selection": fit.selection}, model=fit.model)
 
 
-def curves_of(fit: Fit, series: Series) -> Curves:
+def run_diagnostic(
+    request: DiagnosticRequest, series: Series, progress: Progress = SILENT
+) -> Diagnostic:
+    return DIAGNOSTICS[request.model.type](request.model, series, request, progress)
+
+
+def forecasting(fit: Fit) -> ForecastFit:
+    if not isinstance(fit, CurveFit):
+        raise DataError(f"A `{fit.model.type}` fit makes no forecasts. Ask it for return levels.")
+    return fit
+
+
+def curves_of(fit: ForecastFit, series: Series) -> Curves:
     return cut_curves(series, fit.model, fit)
 
 
 def outlook_of(fit: Fit, series: Series, horizon: int) -> Outlook:
+    fit = forecasting(fit)
     curves = curves_of(fit, series)
     fitted = FORECASTERS[fit.model.type].restore(fit, curves)
     maxima = forecast_maxima(fitted, curves, horizon)
     return Outlook(curves, fitted.predict(horizon), maxima, fit.tail, fit.unit)
+
+
+def _fit_curves(model: CurveModel, series: Series, scope: Scope, progress: Progress) -> ForecastFit:
+    curves, forecaster = cut_curves(series, model, scope), FORECASTERS[model.type]
+    forecaster.check(model, curves)
+    fitted = forecaster.fitter(model, curves)(len(curves), progress)
+    warnings = [*series_warnings(series), *curves.warnings]
+    header = Result(
+        years=curves.years, tail=scope.tail, seed=scope.seed, unit=series.unit, warnings=warnings
+    )
+    return cast(ForecastFit, fitted.stored(header))

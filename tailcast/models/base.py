@@ -38,6 +38,7 @@ NUMERIC = BeforeValidator(_refuse_booleans)
 
 Tail = Literal["upper", "lower"]
 Probability = Annotated[float, Field(gt=0, lt=1), NUMERIC]
+Level = Annotated[float, Field(ge=-1e100, le=1e100), NUMERIC]
 Year = Annotated[int, Field(ge=1, le=999_999), NUMERIC]
 Seed = Annotated[int, Field(ge=0, lt=2**53), NUMERIC]
 

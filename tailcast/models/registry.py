@@ -1,16 +1,27 @@
 """The index of methods. A new one is a module, and its lines here."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from tailcast.models.auto import AUTO, Auto
+from tailcast.models.base import Scope
 from tailcast.models.calibrated.model import CALIBRATED
 from tailcast.models.calibrated.spec import Calibrated, CalibratedFit
 from tailcast.models.climatology import CLIMATOLOGY, Climatology, ClimatologyFit
+from tailcast.models.extremes.result import ExtremesFit
+from tailcast.models.extremes.spec import ExtremesSpec
+from tailcast.models.extremes.threshold_diagnostic import (
+    ThresholdDiagnostic,
+    Thresholds,
+    diagnose_thresholds,
+)
 from tailcast.models.forecasting.interface import Forecaster
 from tailcast.models.functional.model import FUNCTIONAL
 from tailcast.models.functional.spec import Fgaev, Fgev, FunctionalFit, Tsgaev
+from tailcast.models.progress import Progress
+from tailcast.models.series import Series
 
 FORECASTERS: dict[str, Forecaster] = {
     "auto": AUTO,
@@ -25,5 +36,22 @@ CurveModel = Annotated[
     Auto | Calibrated | Climatology | Fgaev | Fgev | Tsgaev, Field(discriminator="type")
 ]
 ForecastModel = CurveModel
-FitModel = CurveModel
-Fit = FunctionalFit | CalibratedFit | ClimatologyFit
+FitModel = Annotated[
+    Auto | Calibrated | Climatology | Fgaev | Fgev | Tsgaev | ExtremesSpec,
+    Field(discriminator="type"),
+]
+
+ForecastFit = FunctionalFit | CalibratedFit | ClimatologyFit
+Fit = ForecastFit | ExtremesFit
+FITS: dict[str, type[Fit]] = {
+    "calibrated": CalibratedFit,
+    "climatology": ClimatologyFit,
+    **dict.fromkeys(["fgaev", "fgev", "tsgaev"], FunctionalFit),
+    **dict.fromkeys(["gev", "r_largest", "gpd", "point_process"], ExtremesFit),
+}
+
+DiagnosticModel = Thresholds
+Diagnostic = ThresholdDiagnostic
+DIAGNOSTICS: dict[str, Callable[[Any, Series, Scope, Progress], Diagnostic]] = {
+    "thresholds": diagnose_thresholds,
+}

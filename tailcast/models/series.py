@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from tailcast.models.arrays import Floats, Times
+from tailcast.models.arrays import Floats, Ints, Times
 from tailcast.models.base import DataError, Notice, listed
 
 Step = Literal["hour", "day", "week", "month", "quarter", "year", "irregular", "curves"]
@@ -25,13 +25,12 @@ class Series:
     covariates: dict[str, Floats] = field(default_factory=dict)
 
     def stamp(self, row: int) -> str:
-        """A row's time as ISO text, or its number when the series has no times."""
-        if self.time is None:
-            return str(row + 1)
-        return str(self.stamps(slice(row, row + 1))[0])
+        return self.stamps(np.array([row]))[0]
 
-    def stamps(self, rows: slice = slice(None)) -> list[str]:
-        assert self.time is not None
+    def stamps(self, rows: Ints | slice = slice(None)) -> list[str]:
+        """Times as ISO text, or the rows' numbers when the series has none."""
+        if self.time is None:
+            return [str(number) for number in np.arange(1, len(self.values) + 1)[rows]]
         whole_days = not (self.time.astype(np.int64) % 86400).any()
         return list(np.datetime_as_string(self.time[rows], "D" if whole_days else "s").tolist())
 

@@ -23,12 +23,13 @@ class Spline:
     root: Floats | None  # |root @ coefficients|^2 is proportional to the integral of f''^2
 
     def continued(self, positions: Floats) -> Floats:
-        """Like `cardinal`, at positions past the last knot, where a natural spline is straight."""
+        """Like `cardinal`, at any positions: a natural spline is straight past its last knot."""
         if self.root is None:
             return np.ones((len(positions), 1))
-        beyond = (positions - self.knots[-1]) / (self.knots[1] - self.knots[0])
-        last, before = np.eye(len(self.knots))[[-1, -2]]
-        return np.asarray((last + np.outer(beyond, last - before)) @ np.linalg.inv(self.to_knots))
+        in_knots = (positions - self.knots[0]) / (self.knots[1] - self.knots[0])
+        return np.asarray(
+            b_splines(len(self.knots), in_knots, False) @ np.linalg.inv(self.to_knots)
+        )
 
 
 def period_length(grid: tuple[float, ...]) -> float:
@@ -42,22 +43,34 @@ def spline(size: int, grid: tuple[float, ...], cyclic: bool = False) -> Spline:
     if size == 1:
         ones = np.ones((len(grid), 1))
         return Spline(np.array(grid[:1]), ones, np.ones((1, 1)), ones, None)
-    spans = size if cyclic else size - 1
-    spacing = (period_length(grid) if cyclic else grid[-1] - grid[0]) / spans
-    centres = np.arange(-1, spans + 2)
-    fold = _fold(size, cyclic)
-    local = _bell((np.array(grid)[:, None] - grid[0]) / spacing - centres) @ fold
-    to_knots = _bell(np.arange(size, dtype=float)[:, None] - centres) @ fold
+    spacing = period_length(grid) / size if cyclic else (grid[-1] - grid[0]) / (size - 1)
+    local = b_splines(size, (np.array(grid) - grid[0]) / spacing, cyclic)
+    to_knots = b_splines(size, np.arange(size, dtype=float), cyclic)
+    knots = grid[0] + spacing * np.arange(size)
+    return Spline(
+        knots, local, to_knots, local @ np.linalg.inv(to_knots), penalty_root(size, cyclic)
+    )
 
+
+def b_splines(size: int, positions: Floats, cyclic: bool) -> Floats:
+    """With knots at 0, 1, 2 ... Beyond its ends a spline repeats, or goes on straight."""
+    fold = _fold(size, cyclic)
+    inside = positions % size if cyclic else np.clip(positions, 0, size - 1)
+    basis = _bell(inside[:, None] - np.arange(-1, len(fold) - 1)) @ fold
+    if not cyclic:
+        basis += np.outer(np.minimum(positions, 0), fold[1] - fold[0])
+        basis += np.outer(np.maximum(positions - (size - 1), 0), fold[-1] - fold[-2])
+    return np.asarray(basis)
+
+
+def penalty_root(size: int, cyclic: bool) -> Floats:
     # f'' is linear between knots, where it is the coefficients' second difference.
-    bends = np.diff(fold, n=2, axis=0)
+    bends = np.diff(_fold(size, cyclic), n=2, axis=0)
     left, right = bends[:-1], bends[1:]
     penalty = (left.T @ left + right.T @ right) / 3 + (left.T @ right + right.T @ left) / 6
     strengths, directions = np.linalg.eigh(penalty)
     free = 1 if cyclic else 2
-    root = (directions[:, free:] * np.sqrt(strengths[free:])).T
-    knots = grid[0] + spacing * np.arange(size)
-    return Spline(knots, local, to_knots, local @ np.linalg.inv(to_knots), root)
+    return np.asarray((directions[:, free:] * np.sqrt(strengths[free:])).T)
 
 
 def _bell(offsets: Floats) -> Floats:

@@ -11,7 +11,15 @@ from tailcast import __version__
 from tailcast.service.access import OPEN_PATHS, AccessControl
 from tailcast.service.context import Service
 from tailcast.service.problems import PROBLEM_RESPONSES, Problem, install_handlers
-from tailcast.service.routes import forecast_questions, health, jobs, results, series, submit
+from tailcast.service.routes import (
+    fit_questions,
+    forecast_questions,
+    health,
+    jobs,
+    results,
+    series,
+    submit,
+)
 from tailcast.settings import Settings
 from tailcast.store.database import Database
 from tailcast.workers.queue import open_queue
@@ -46,7 +54,7 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    for module in (series, submit, jobs, results, forecast_questions, health):
+    for module in (series, submit, jobs, results, fit_questions, forecast_questions, health):
         app.include_router(module.router)
     install_handlers(app)
     app.add_middleware(AccessControl, settings=settings)

@@ -15,7 +15,13 @@ _SERIES = monthly_maxima()
 
 SERIES_EXAMPLES = _examples(monthly_maxima=_SERIES)
 CSV_EXAMPLE = "date,tmax\n2020-07-30,28.4\n2020-07-31,33.1\n2020-08-01,24.9\n"
+DIAGNOSTIC_EXAMPLES = _examples(thresholds={"model": {"type": "thresholds"}, "series": _SERIES})
 FIT_EXAMPLES = _examples(
+    annual_maxima_with_a_trend={"model": {"type": "gev", "location": ["time"]}, "series": _SERIES},
+    bayesian_peaks={
+        "model": {"type": "gpd", "threshold": 27, "method": "bayes"},
+        "series": _SERIES,
+    },
     yearly_splines={"model": {"type": "fgaev", "cyclic": True}, "series": _SERIES},
 )
 BACKTEST_EXAMPLES = _examples(

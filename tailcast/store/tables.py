@@ -142,8 +142,13 @@ class BacktestRow(ResultRow):
     __tablename__ = "backtests"
 
 
+class DiagnosticRow(ResultRow):
+    __tablename__ = "diagnostics"
+
+
 RESULT_TABLES: dict[str, type[ResultRow]] = {
     "fit": FitRow,
     "forecast": ForecastRow,
     "backtest": BacktestRow,
+    "diagnostic": DiagnosticRow,
 }

@@ -37,3 +37,7 @@ def load_fit(session: Session, identifier: str) -> tuple[Fit, str]:
     """The fit, and the id of its series."""
     row, document = read_result(session, "fit", identifier)
     return parse_fit(document), row.series_id
+
+
+def load_covariates(session: Session, identifiers: dict[str, str]) -> dict[str, Series]:
+    return {name: load_series(session, identifier) for name, identifier in identifiers.items()}

@@ -2,7 +2,14 @@
 
 from sqlalchemy.orm import Session
 
-from tailcast.models.analyses import FitRequest, ForecastRequest, run_fit, run_forecast
+from tailcast.models.analyses import (
+    DiagnosticRequest,
+    FitRequest,
+    ForecastRequest,
+    run_diagnostic,
+    run_fit,
+    run_forecast,
+)
 from tailcast.models.backtests import BacktestRequest, run_backtest
 from tailcast.models.base import Result
 from tailcast.models.progress import Progress
@@ -11,7 +18,7 @@ from tailcast.store.jobs import Claim
 from tailcast.store.results import add_result
 from tailcast.store.rows import find
 from tailcast.store.tables import Document, FitRow, SeriesRow
-from tailcast.workers.stored import load_fit, load_series
+from tailcast.workers.stored import load_covariates, load_fit, load_series
 
 
 def compute(database: Database, claim: Claim, progress: Progress) -> dict[str, Document]:
@@ -19,9 +26,14 @@ def compute(database: Database, claim: Claim, progress: Progress) -> dict[str, D
     with database.read() as session:
         series = load_series(session, claim.series_id)
         fit = load_fit(session, claim.fit_id)[0] if claim.fit_id else None
+        others = load_covariates(session, claim.request.get("covariates", {}))
     results: dict[str, Result]
     if claim.kind == "fit":
-        results = {"fit": run_fit(FitRequest(**claim.request), series, progress)}
+        results = {"fit": run_fit(FitRequest(**claim.request), series, others, progress)}
+    elif claim.kind == "diagnostic":
+        results = {
+            "diagnostic": run_diagnostic(DiagnosticRequest(**claim.request), series, progress)
+        }
     elif claim.kind == "backtest":
         results = {"backtest": run_backtest(BacktestRequest(**claim.request), series, progress)}
     else:

@@ -39,15 +39,18 @@ def test_likelihood_is_scipys(shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("cyclic", [False, True])
-def test_derivatives_agree_with_finite_differences(shape, cyclic):
+@pytest.mark.parametrize(("cyclic", "proportional"), [(False, False), (True, False), (False, True)])
+def test_derivatives_agree_with_finite_differences(shape, cyclic, proportional):
     rng = np.random.default_rng(2)
     bases = [spline(size, GRID, cyclic).local for size in (7, 4, 3)]
-    design = build_design([Term(role, basis) for role, basis in enumerate(bases)])
+    design = build_design(
+        [Term(role, basis) for role, basis in enumerate(bases)], 0.0, proportional
+    )
     values = rng.uniform(-1, 2.5, len(GRID))
     values[[3, 40]] = np.nan
     sample = build_sample(values, rng.random(len(GRID)), rng.random(len(GRID)))
     point = np.concatenate([rng.normal(0, 0.2, 11), np.full(3, shape)])
+    point[:7] += 1.5 * proportional
     _, at = evaluate(design, sample, point)
     for index, nudge in enumerate(1e-5 * np.eye(len(point))):
         (above, up), (below, down) = (evaluate(design, sample, point + s * nudge) for s in (1, -1))

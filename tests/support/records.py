@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from tailcast.models.analyses import FitRequest, ForecastRequest, run_fit, run_forecast
+from tailcast.models.analyses import (
+    DiagnosticRequest,
+    FitRequest,
+    ForecastRequest,
+    parse_fit,
+    run_diagnostic,
+    run_fit,
+    run_forecast,
+)
+from tailcast.models.extremes.risk.intervals import IntervalOptions, Reopened
+from tailcast.models.extremes.risk.questions import Climate, return_levels
 from tailcast.models.series import make_series
 from tailcast.service import synthetic
 
@@ -38,8 +48,22 @@ def as_json(series, **labels):
     return {"time": series.stamps(), "values": values, **labels}
 
 
-def fit(series, model, **request):
-    return run_fit(FitRequest(model=model, **request), series)
+def fit(series, model, others=None, **request):
+    return run_fit(FitRequest(model=model, **request), series, others)
+
+
+def fitted(series, model, interval="auto", **request):
+    """A fit of extremes that has been stored and opened again, ready for questions."""
+    stored = parse_fit(fit(series, model, **request).model_dump(mode="json"))
+    return Reopened(stored, series, IntervalOptions(interval=interval))
+
+
+def level(reopened, period=100, year=None, **covariates):
+    return return_levels(reopened, [period], Climate(year, covariates)).levels[0]
+
+
+def diagnostic(series, model, **request):
+    return run_diagnostic(DiagnosticRequest(model=model, **request), series)
 
 
 def forecast(series, model=PAPER_MODEL, **request):

@@ -44,3 +44,14 @@ def read_table(name):
 def station(name):
     _, days, numbers = read_table(f"data/stations/{name}.csv")
     return make_series(numbers[:, 0], np.array(days, dtype="datetime64[s]"))
+
+
+@cache
+def textbook(name):
+    header, times, numbers = read_table(f"data/textbook/{name}.csv")
+    time = np.array(times, dtype="datetime64[s]")
+    if name == "venice":
+        return make_series(numbers, time)
+    return make_series(
+        numbers[:, 0], time, covariates=dict(zip(header[2:], numbers.T[1:], strict=True))
+    )

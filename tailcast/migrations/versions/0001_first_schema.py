@@ -64,6 +64,22 @@ def upgrade() -> None:
         batch_op.create_index(batch_op.f("ix_backtests_series_id"), ["series_id"], unique=False)
 
     op.create_table(
+        "diagnostics",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("created", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("series_id", sa.String(length=32), nullable=False),
+        sa.Column("model_type", sa.String(), nullable=True),
+        sa.Column("model", sa.JSON(), nullable=True),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["series_id"], ["series.id"], name=op.f("fk_diagnostics_series_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_diagnostics")),
+    )
+    with op.batch_alter_table("diagnostics", schema=None) as batch_op:
+        batch_op.create_index(batch_op.f("ix_diagnostics_series_id"), ["series_id"], unique=False)
+
+    op.create_table(
         "fits",
         sa.Column("id", sa.String(length=32), nullable=False),
         sa.Column("created", sa.DateTime(timezone=True), nullable=False),

@@ -8,6 +8,7 @@ import numpy as np
 from tailcast.models.arrays import Flags, Floats, Ints
 from tailcast.models.core.layout import Design, Evaluation, Sample, Workspace
 from tailcast.models.core.likelihood import ROWS
+from tailcast.models.core.metropolis import metropolis
 from tailcast.models.core.newton import evaluate_one, maximise_each
 
 # Rows are padded, and supports rounded, to whole vector loops.
@@ -35,7 +36,9 @@ class Maxima:
     iterations: Ints
 
 
-def build_design(terms: Sequence[Term]) -> Design:
+def build_design(
+    terms: Sequence[Term], fixed_shape: float = 0.0, proportional: bool = False
+) -> Design:
     """Lay out `terms`, which are in the order location, log scale, shape."""
     widths = [term.matrix.shape[1] for term in terms]
     size = sum(widths)
@@ -57,6 +60,8 @@ def build_design(terms: Sequence[Term]) -> Design:
         roughness=roots.T @ roots,
         roots=roots,
         prior=np.repeat([float(term.prior_precision) for term in terms], widths),
+        fixed_shape=float(fixed_shape),
+        proportional=proportional,
     )
 
 
@@ -93,12 +98,32 @@ def evaluate(design: Design, sample: Sample, coefficients: Floats) -> tuple[floa
     return evaluate_one(design, sample, np.array(coefficients, dtype=np.float64), work), work.at
 
 
+def run_chain(
+    design: Design,
+    sample: Sample,
+    prior: tuple[Floats, Floats],
+    start: Floats,
+    proposal: Floats,
+    draws: int,
+    thinning: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Random-walk Metropolis with steps `proposal @ normal`, under a normal (mean, precision)."""
+    steps = rng.standard_normal((draws * thinning, len(start))) @ proposal.T
+    chain = np.empty((draws, len(start)))
+    randomness = steps, -rng.exponential(size=len(steps))
+    metropolis(design, sample, prior, start.copy(), randomness, _workspace(design), chain)
+    return chain
+
+
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache, so that no job has to."""
     values = np.arange(8.0)
     design = build_design([Term(role, np.ones((len(values), 1))) for role in range(3)])
     evaluate(design, build_sample(values), np.zeros(3))
     maximise(design, build_sample(values[None]), np.zeros(3))
+    flat, rng = (np.zeros(3), np.zeros((3, 3))), np.random.default_rng(0)
+    run_chain(design, build_sample(values), flat, np.zeros(3), np.eye(3), 1, 1, rng)
 
 
 def _padded(array: Floats) -> Floats:

@@ -17,6 +17,8 @@ class Design(NamedTuple):
     roughness: Floats  # (p, p) block diagonal: each term's penalty S
     roots: Floats  # (p, p) block diagonal: R with S = R'R, in the first `rank` rows of a block
     prior: Floats  # (p,) precision of a zero-mean normal prior; 0 is flat
+    fixed_shape: float  # added to the shape's predictor
+    proportional: bool  # whether ln|location| is added to the log scale
 
 
 class Sample(NamedTuple):

@@ -38,11 +38,16 @@ def _span(first: int, end: int) -> range:
 def _predict(design: Design, coefficients: Floats, predictors: Floats) -> None:
     for role in range(3):
         for i in range(predictors.shape[1]):
-            predictors[role, i] = 0.0
+            predictors[role, i] = design.fixed_shape if role == SHAPE else 0.0
     for j in range(len(coefficients)):
         target, column, coefficient = predictors[design.role[j]], design.columns[j], coefficients[j]
         for i in _span(design.support[j, 0], design.support[j, 1]):
             target[i] += coefficient * column[i]
+    if design.proportional:
+        for i in range(predictors.shape[1]):
+            if predictors[LOCATION, i] == 0.0:  # padding
+                predictors[LOCATION, i] = 1.0
+            predictors[LOG_SCALE, i] += log(abs(predictors[LOCATION, i]))
 
 
 @kernel
@@ -106,9 +111,23 @@ def _differentiate_rows(a: Floats, shapes: Floats, rows: Floats) -> None:
 
 
 @kernel
+def _chain_scale_to_location(location: Floats, rows: Floats) -> None:
+    """For a scale that is proportional to the location."""
+    for i in range(len(location)):
+        slope, by_scale = 1.0 / location[i], rows[LOG_SCALE, i]
+        mixed, own = rows[_CURVATURE + 1, i], rows[_CURVATURE + 2, i]
+        rows[LOCATION, i] += slope * by_scale
+        rows[_CURVATURE + 0, i] += slope * (2.0 * mixed + slope * (own + by_scale))
+        rows[_CURVATURE + 1, i] += slope * own
+        rows[_CURVATURE + 3, i] += slope * rows[_CURVATURE + 4, i]
+
+
+@kernel
 def differentiate(design: Design, sample: Sample, at: Evaluation) -> None:
     """Fill in the gradient and information at the point last given to `log_likelihood`."""
     _differentiate_rows(sample.density_weight, at.predictors[SHAPE], at.rows)
+    if design.proportional:
+        _chain_scale_to_location(at.predictors[LOCATION], at.rows)
     support = design.support
     for j in range(len(at.gradient)):
         role, column = design.role[j], design.columns[j]

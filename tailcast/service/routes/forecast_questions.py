@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from tailcast.models.analyses import outlook_of
-from tailcast.models.base import Frozen
+from tailcast.models.base import Frozen, Level
 from tailcast.models.forecasting import questions
 from tailcast.service.context import Running, Service
 from tailcast.store.rows import find
@@ -14,8 +14,6 @@ from tailcast.store.tables import ForecastRow
 from tailcast.workers.stored import load_fit, load_series
 
 router = APIRouter(prefix="/v1/forecasts/{id}", tags=["forecasts"])
-
-Level = Annotated[float, Field(ge=-1e100, le=1e100)]
 
 
 class ExceedanceQuery(Frozen):

@@ -20,7 +20,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 LONGEST_WAIT_SECONDS = 60
 Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
-Kind = Literal["fit", "forecast", "backtest"]
+Kind = Literal["fit", "forecast", "backtest", "diagnostic"]
 Prefer = Annotated[
     str | None,
     Header(description="`wait=N` holds the answer until the job ends, for up to 60 seconds."),

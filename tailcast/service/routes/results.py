@@ -1,17 +1,19 @@
 """Listing, fetching and deleting stored results."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import create_model
 
 from tailcast.models.analyses import Forecast, curves_of, parse_fit
 from tailcast.models.backtests import Backtest
 from tailcast.models.base import Frozen
-from tailcast.models.calibrated.spec import CalibratedFit
-from tailcast.models.climatology import ClimatologyFit
 from tailcast.models.functional.model import with_curves
 from tailcast.models.functional.spec import FunctionalFit
+from tailcast.models.registry import Diagnostic, Fit
 from tailcast.service.answers import DeleteQuery, Id, Page, PageQuery, json_response, next_url
 from tailcast.service.context import Running
 from tailcast.service.readers.reading import Text
@@ -30,24 +32,11 @@ class Stored(Frozen):
     created: datetime
 
 
-class StoredFunctionalFit(FunctionalFit, Stored):
-    pass
-
-
-class StoredCalibratedFit(CalibratedFit, Stored):
-    pass
-
-
-class StoredClimatologyFit(ClimatologyFit, Stored):
-    pass
-
-
-class StoredBacktest(Backtest, Stored):
-    pass
-
-
-class StoredForecast(Forecast, Stored):
-    fit_id: str
+def _stored(results: Any, **links: Any) -> Any:
+    """The schema of a result, or of a union of them, with the fields that the store adds."""
+    members = get_args(results) or [results]
+    stored = [create_model(f"Stored{m.__name__}", __base__=(m, Stored), **links) for m in members]
+    return reduce(or_, stored)
 
 
 class ResultEntry(Stored):
@@ -69,6 +58,8 @@ class ForecastQuery(ResultQuery):
 class FitQuery(Frozen):
     curves: bool = False
     """Add each year's location, scale and shape on the grid."""
+    draws: bool = False
+    """Add the posterior or bootstrap draws."""
 
 
 def identity(row: ResultRow) -> Document:
@@ -76,36 +67,30 @@ def identity(row: ResultRow) -> Document:
     return {"id": row.id, "series_id": row.series_id, **links, "created": row.created}
 
 
-@router.get(
-    "/fits/{id}",
-    response_model=StoredFunctionalFit | StoredCalibratedFit | StoredClimatologyFit,
-    tags=["fits"],
-)
+@router.get("/fits/{id}", response_model=_stored(Fit), tags=["fits"])
 def get_fit(id: str, query: Annotated[FitQuery, Query()], service: Running) -> Response:
     with service.database.read() as session:
         row, document = read_result(session, "fit", id)
         if query.curves and isinstance(fit := parse_fit(document), FunctionalFit):
             curves = curves_of(fit, load_series(session, row.series_id))
             document = with_curves(fit, curves).model_dump(mode="json")
+        if "coefficients" in document and not query.draws:
+            document["coefficients"] = document["coefficients"] | {"draws": None}
         return json_response(identity(row) | document)
 
 
-@router.get("/forecasts/{id}", response_model=StoredForecast, tags=["forecasts"])
-def get_forecast(id: str, service: Running) -> Response:
-    with service.database.read() as session:
-        row, document = read_result(session, "forecast", id)
-        return json_response(identity(row) | document)
-
-
-@router.get("/backtests/{id}", response_model=StoredBacktest, tags=["backtests"])
-def get_backtest(id: str, service: Running) -> Response:
-    with service.database.read() as session:
-        row, document = read_result(session, "backtest", id)
-        return json_response(identity(row) | document)
-
-
-def _add_collection(kind: str, filters: Any) -> None:
+def _add_collection(kind: str, filters: Any, schema: Any = None) -> None:
     path, table = f"/{kind}s", RESULT_TABLES[kind]
+
+    def get_result(id: str, service: Running) -> Response:
+        with service.database.read() as session:
+            row, document = read_result(session, kind, id)
+            return json_response(identity(row) | document)
+
+    if schema:
+        router.get(path + "/{id}", response_model=schema, name=f"get_{kind}", tags=[f"{kind}s"])(
+            get_result
+        )
 
     @router.get(path, name=f"list_{kind}s", tags=[f"{kind}s"])
     def list_results(
@@ -127,5 +112,6 @@ def _add_collection(kind: str, filters: Any) -> None:
 
 
 _add_collection("fit", ResultQuery)
-_add_collection("forecast", ForecastQuery)
-_add_collection("backtest", ResultQuery)
+_add_collection("forecast", ForecastQuery, _stored(Forecast, fit_id=str))
+_add_collection("backtest", ResultQuery, _stored(Backtest))
+_add_collection("diagnostic", ResultQuery, _stored(Diagnostic))

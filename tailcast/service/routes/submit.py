@@ -17,7 +17,7 @@ from tailcast.service.routes.series import store_reading
 from tailcast.store.jobs import add_job
 from tailcast.store.rows import find
 from tailcast.store.tables import SeriesRow
-from tailcast.workers.stored import load_fit, load_series
+from tailcast.workers.stored import load_covariates, load_fit, load_series
 
 router = APIRouter(prefix="/v1")
 
@@ -67,7 +67,11 @@ class BacktestSubmission(BacktestRequest, Source):
     pass
 
 
-Submission = FitSubmission | ForecastSubmission | BacktestSubmission
+class DiagnosticSubmission(analyses.DiagnosticRequest, Source):
+    pass
+
+
+Submission = DiagnosticSubmission | FitSubmission | ForecastSubmission | BacktestSubmission
 
 
 def _accept(service: Service, kind: Kind, body: Submission) -> Job:
@@ -77,10 +81,12 @@ def _accept(service: Service, kind: Kind, body: Submission) -> Job:
     series_id = body.series_id or ""
     with service.database.read() as session:
         if fit_id is not None:
-            _, series_id = load_fit(session, fit_id)
+            fit, series_id = load_fit(session, fit_id)
+            analyses.forecasting(fit)
+        others = load_covariates(session, getattr(body, "covariates", {}))
         series = reading.series if reading else load_series(session, series_id)
     if fit_id is None:
-        analyses.check(body, series)
+        analyses.check(body, series, others)
 
     request = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
     with service.database.write() as session:
@@ -133,3 +139,14 @@ async def create_backtest(
 ) -> Job:
     """Score models on the last years of a series, each forecast from the years before it."""
     return await _submit(service, "backtest", body, prefer, response)
+
+
+@router.post("/diagnostics", status_code=202, tags=["diagnostics"])
+async def create_diagnostic(
+    body: Annotated[DiagnosticSubmission, Body(openapi_examples=examples.DIAGNOSTIC_EXAMPLES)],
+    response: Response,
+    service: Running,
+    prefer: Prefer = None,
+) -> Job:
+    """Examine a series' extremes without fitting a model to keep."""
+    return await _submit(service, "diagnostic", body, prefer, response)

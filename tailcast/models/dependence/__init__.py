@@ -1,0 +1,1 @@
+"""How extremes cluster in time."""

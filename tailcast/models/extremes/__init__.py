@@ -1,0 +1,1 @@
+"""Block maxima and peaks: `data` picks the extremes, `fitting` estimates, `risk` answers."""

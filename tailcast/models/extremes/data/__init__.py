@@ -1,0 +1,1 @@
+"""From a series to the extremes that enter a likelihood."""

@@ -1,0 +1,1 @@
+"""Estimating a model of extremes, and judging the estimate."""
