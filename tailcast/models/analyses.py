@@ -7,21 +7,22 @@ from pydantic import Field, model_validator
 
 from tailcast.models.auto import Auto
 from tailcast.models.backtests import BacktestRequest, check_backtest
-from tailcast.models.base import NUMERIC, DataError, Result, Scope
+from tailcast.models.base import DEFAULT_SEED, NUMERIC, DataError, Result, Scope
 from tailcast.models.extremes.fit import check_extremes, fit_extremes
+from tailcast.models.extremes.result import ExtremesFit
 from tailcast.models.extremes.spec import ExtremesSpec
 from tailcast.models.extremes.terms import Variable
 from tailcast.models.forecasting.annual import forecast_maxima
 from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import ForecastBody, ForecastOptions, forecast_curves
-from tailcast.models.forecasting.interface import CurveFit
+from tailcast.models.forecasting.interface import LONGEST_HORIZON
 from tailcast.models.forecasting.questions import Outlook
 from tailcast.models.progress import SILENT, Progress
 from tailcast.models.registry import (
     DIAGNOSTICS,
     FITS,
     FORECASTERS,
-    CurveModel,
+    CurveFits,
     Diagnostic,
     DiagnosticModel,
     Fit,
@@ -30,6 +31,8 @@ from tailcast.models.registry import (
     ForecastModel,
 )
 from tailcast.models.series import Series, series_warnings
+from tailcast.models.smoothing import model as boot_expos
+from tailcast.models.smoothing.spec import BootExpos, BootExposFit
 
 Others = Mapping[str, Series]
 
@@ -79,7 +82,10 @@ def check(request: Request, series: Series, others: Others) -> None:
             raise DataError("Diagnostics need a series of `values`, and this one has `curves`.")
     elif isinstance(request.model, ExtremesSpec):
         check_extremes(request.model, series, request, others)
+    elif isinstance(request.model, BootExpos):
+        boot_expos.prepare(request.model, series, request)
     else:
+        check_horizon(getattr(request, "horizon", 1))
         FORECASTERS[request.model.type].check(
             request.model, cut_curves(series, request.model, request)
         )
@@ -92,7 +98,7 @@ def run_fit(
         return fit_extremes(
             request.model, series, request, others or {}, request.bootstrap, progress
         )
-    return _fit_curves(request.model, series, request, progress)
+    return _fit_forecaster(request.model, series, request, progress)
 
 
 def run_forecast(
@@ -100,13 +106,16 @@ def run_forecast(
 ) -> tuple[Fit, Forecast]:
     """From `fit` if there is one, and from a new fit if not."""
     if fit is None:
-        fit = _fit_curves(request.model, series, request, progress.part(0, 0.7))
+        fit = _fit_forecaster(request.model, series, request, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
-    fit = forecasting(fit)
-    curves = curves_of(fit, series)
+    fit = forecasting(fit, request.horizon)
     header = Result(
         years=fit.years, tail=fit.tail, seed=request.seed, unit=fit.unit, warnings=fit.warnings
     )
+    if isinstance(fit, BootExposFit):
+        body = boot_expos.forecast_boot_expos(fit, series, request, header)
+        return fit, Forecast(**dict(body), model=fit.model)
+    curves = curves_of(fit, series)
     fitted = FORECASTERS[fit.model.type].restore(fit, curves)
     body = forecast_curves(fitted, curves, request, header, progress)
     return fit, Forecast(**dict(body) | {"selection": fit.selection}, model=fit.model)
@@ -118,25 +127,54 @@ def run_diagnostic(
     return DIAGNOSTICS[request.model.type](request.model, series, request, progress)
 
 
-def forecasting(fit: Fit) -> ForecastFit:
-    if not isinstance(fit, CurveFit):
+def forecasting(fit: Fit, horizon: int) -> ForecastFit:
+    """The fit, if it can forecast that far."""
+    if isinstance(fit, ExtremesFit):
         raise DataError(f"A `{fit.model.type}` fit makes no forecasts. Ask it for return levels.")
+    if not isinstance(fit, BootExposFit):
+        check_horizon(horizon)
     return fit
 
 
-def curves_of(fit: ForecastFit, series: Series) -> Curves:
+def check_horizon(years: int) -> None:
+    if years > LONGEST_HORIZON:
+        raise DataError(
+            f"`horizon` is {years}: it should be less than or equal to {LONGEST_HORIZON} years."
+        )
+
+
+def curves_of(fit: CurveFits, series: Series) -> Curves:
     return cut_curves(series, fit.model, fit)
 
 
-def outlook_of(fit: Fit, series: Series, horizon: int) -> Outlook:
-    fit = forecasting(fit)
+def outlook_of(
+    fit: Fit, series: Series, horizon: int, draws: int | None = None, seed: int = DEFAULT_SEED
+) -> Outlook:
+    """`draws` and `seed` are the forecast's, for a model whose distribution is its draws."""
+    fit = forecasting(fit, horizon)
+    if isinstance(fit, BootExposFit):
+        return boot_expos.boot_expos_outlook(fit, series, horizon, draws, seed)
     curves = curves_of(fit, series)
-    fitted = FORECASTERS[fit.model.type].restore(fit, curves)
-    maxima = forecast_maxima(fitted, curves, horizon)
-    return Outlook(curves, fitted.predict(horizon), maxima, fit.tail, fit.unit)
+    fitted, rows = (
+        FORECASTERS[fit.model.type].restore(fit, curves),
+        range(len(curves), len(curves) + horizon),
+    )
+    return Outlook(
+        grid=curves.grid,
+        labels=[curves.label(row) for row in rows],
+        exists=[curves.exists(row) for row in rows],
+        distributions=fitted.predict(horizon),
+        maxima=forecast_maxima(fitted, curves, horizon),
+        tail=fit.tail,
+        unit=fit.unit,
+    )
 
 
-def _fit_curves(model: CurveModel, series: Series, scope: Scope, progress: Progress) -> ForecastFit:
+def _fit_forecaster(
+    model: ForecastModel, series: Series, scope: Scope, progress: Progress
+) -> ForecastFit:
+    if isinstance(model, BootExpos):
+        return boot_expos.fit_boot_expos(model, series, scope, progress)
     curves, forecaster = cut_curves(series, model, scope), FORECASTERS[model.type]
     forecaster.check(model, curves)
     fitted = forecaster.fitter(model, curves)(len(curves), progress)

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from tailcast.models.arrays import Floats, Ints
+from tailcast.models.arrays import Floats, Ints, nullable
 from tailcast.models.base import NUMERIC, DataError, Frozen, Result
 from tailcast.models.calibrated.record import choose_change
 from tailcast.models.forecasting.bands import Band, BandSpec, BandTarget, band_around
@@ -156,7 +156,7 @@ class ClimatologyModel:
         periods = [
             YearUsed(
                 label=self.curves.label(row),
-                values=[None if np.isnan(value) else value for value in values[row].tolist()],
+                values=nullable(values[row]),
             )
             for row in self.rows
         ]

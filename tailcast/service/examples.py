@@ -15,7 +15,10 @@ _SERIES = monthly_maxima()
 
 SERIES_EXAMPLES = _examples(monthly_maxima=_SERIES)
 CSV_EXAMPLE = "date,tmax\n2020-07-30,28.4\n2020-07-31,33.1\n2020-08-01,24.9\n"
-DIAGNOSTIC_EXAMPLES = _examples(thresholds={"model": {"type": "thresholds"}, "series": _SERIES})
+DIAGNOSTIC_EXAMPLES = _examples(
+    extremal_index={"model": {"type": "extremal_index"}, "series": _SERIES},
+    thresholds={"model": {"type": "thresholds"}, "series": _SERIES},
+)
 FIT_EXAMPLES = _examples(
     annual_maxima_with_a_trend={"model": {"type": "gev", "location": ["time"]}, "series": _SERIES},
     bayesian_peaks={
@@ -33,6 +36,12 @@ BACKTEST_EXAMPLES = _examples(
 )
 FORECAST_EXAMPLES = _examples(
     the_default_model={"quantiles": [0.5, 0.99], "series": _SERIES},
+    twelve_months_by_smoothing={
+        "model": {"type": "boot_expos"},
+        "horizon": 12,
+        "quantiles": [0.5],
+        "series": _SERIES,
+    },
     the_papers_model={
         "model": {"type": "fgaev", "cyclic": True},
         "quantiles": [0.5, 0.99],

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from tailcast.models.analyses import outlook_of
-from tailcast.models.base import DataError
+from tailcast.models.base import DataError, Scope
+from tailcast.models.forecasting.curves import CurveSpec, cut_curves
 from tailcast.models.series import make_series
 from tests.support.records import altered, codes, daily, edges, fit, forecast, rain
 
@@ -187,7 +188,7 @@ def test_any_table_gives_ordered_quantiles_or_a_reason(years, points, kind, seed
 def test_climatology_is_numpys_quantile_of_the_window():
     series = daily()
     forecast = outlook(series, {"type": "climatology"})
-    window = np.roll(forecast.curves.values[-30:], 7 - 3, axis=1)[:, :15]
+    window = np.roll(cut_curves(series, CurveSpec(), Scope()).values[-30:], 7 - 3, axis=1)[:, :15]
     quantiles = forecast.distributions[0].quantile(LEVELS[:, None])
     np.testing.assert_allclose(
         quantiles[:, 3], np.quantile(window, LEVELS, method="median_unbiased")

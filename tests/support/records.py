@@ -88,3 +88,17 @@ def edges(result):
         ]
 
     return np.array([[five(curve) for curve in step.quantiles] for step in result.steps])
+
+
+def max_autoregressive(index, count, seed):
+    """X[i] = max((1 - index) X[i - 1], index Z[i]) for unit Fréchet Z, as a running maximum."""
+    logs = -np.log(np.random.default_rng(seed).exponential(size=count))
+    logs[1:] += np.log(index)
+    decay = np.arange(count) * np.log(1 - index)
+    return make_series(np.exp(np.maximum.accumulate(logs - decay) + decay))
+
+
+def two_dependent(count, seed):
+    """Its extremal index is 0.5."""
+    values = np.random.default_rng(seed).exponential(size=count + 1)
+    return make_series(np.maximum(values[1:], values[:-1]))

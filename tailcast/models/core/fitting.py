@@ -9,6 +9,7 @@ from tailcast.models.arrays import Flags, Floats, Ints
 from tailcast.models.core.layout import Design, Evaluation, Sample, Workspace
 from tailcast.models.core.likelihood import ROWS
 from tailcast.models.core.metropolis import metropolis
+from tailcast.models.core.neighbours import nearest_smaller
 from tailcast.models.core.newton import evaluate_one, maximise_each
 
 # Rows are padded, and supports rounded, to whole vector loops.
@@ -122,6 +123,7 @@ def compile_kernels() -> None:
     design = build_design([Term(role, np.ones((len(values), 1))) for role in range(3)])
     evaluate(design, build_sample(values), np.zeros(3))
     maximise(design, build_sample(values[None]), np.zeros(3))
+    nearest_smaller(*np.zeros((3, 1), dtype=np.int64))
     flat, rng = (np.zeros(3), np.zeros((3, 3))), np.random.default_rng(0)
     run_chain(design, build_sample(values), flat, np.zeros(3), np.eye(3), 1, 1, rng)
 

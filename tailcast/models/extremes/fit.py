@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from tailcast.models.arrays import Floats
+from tailcast.models.arrays import Floats, nullable
 from tailcast.models.base import DataError, Notice, Scope
 from tailcast.models.extremes.data.blocks import block_dataset
 from tailcast.models.extremes.data.dataset import Dataset
@@ -136,7 +136,7 @@ def fit_extremes(
         shape_prior_sd=outcome.summary.shape_prior_sd,
         draws=None if draws is None else (signs * draws).tolist(),
     )
-    height = problem.log_likelihood(outcome.mode.point)
+    height = problem.log_likelihood(outcome.mode.point) / predictors.weight
     known = bool(np.isfinite(height))
     return ExtremesFit(
         years=scope.years or (data.years if series.time is not None else None),
@@ -261,8 +261,8 @@ def _peak_counts(data: Dataset) -> PeakCounts | None:
         observations=len(exposure.frame),
         observed_years=years / season if exposure.dated else None,
         exceedances=exposure.exceedances,
-        clusters=data.count,
-        clusters_a_year=data.count * season / years if exposure.dated else None,
+        clusters=round(data.count * exposure.weight),
+        clusters_a_year=data.count * exposure.weight * season / years if exposure.dated else None,
     )
 
 
@@ -274,7 +274,7 @@ def _kept(others: Mapping[str, Series], spec: ExtremesSpec) -> dict[str, Covaria
                 f"`covariates.{name}` must be a series of `values` with `time`, and a term of the "
                 "model must use it."
             )
-        values = [None if np.isnan(value) else value for value in other.values.tolist()]
+        values = nullable(other.values)
         kept[name] = CovariateValues(time=other.stamps(), values=values, step=other.step)
     return kept
 

@@ -38,6 +38,10 @@ class Predictors:
         return isinstance(self.spec.scale, str)
 
     @property
+    def weight(self) -> float:
+        return self.data.exposure.weight if self.data.exposure else 1.0
+
+    @property
     def fixed_shape(self) -> float:
         return 0.0 if isinstance(self.spec.shape, list) else self.spec.shape
 

@@ -125,6 +125,14 @@ class Gpd(_Peaks, _Extremes):
     type: Literal["gpd"]
     rate: Terms | Literal["auto"] = "auto"
     """Terms of the log rate; by default those of the scale and shape."""
+    extremal_index: Annotated[float, Field(ge=0.01, le=1), NUMERIC] | Literal["auto"] | None = None
+    """Fit all exceedances, and count each as this share of a cluster; "auto" estimates it."""
+
+    @model_validator(mode="after")
+    def _one_way_with_clusters(self) -> Self:
+        if self.extremal_index and self.decluster not in ("auto", "none"):
+            raise ValueError("`extremal_index` is for all exceedances; leave `decluster` out")
+        return self
 
 
 class PointProcess(_Peaks, _Located):

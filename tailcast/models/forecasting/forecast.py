@@ -11,7 +11,7 @@ from tailcast.models.distributions.gev import Gev
 from tailcast.models.forecasting.annual import AnnualMaximum, forecast_maxima
 from tailcast.models.forecasting.bands import Band, BandSpec, BandTarget
 from tailcast.models.forecasting.curves import Curves, Grid
-from tailcast.models.forecasting.interface import LONGEST_HORIZON, Fitted, Predictive, Selection
+from tailcast.models.forecasting.interface import Fitted, Predictive, Selection
 from tailcast.models.progress import Progress
 from tailcast.models.verification.track_record import TrackRecord, track_record
 
@@ -30,8 +30,8 @@ class QuantileOptions(Frozen):
 
 
 class ForecastOptions(QuantileOptions):
-    horizon: Annotated[int, Field(ge=1, le=LONGEST_HORIZON), NUMERIC] = 1
-    """How many years ahead."""
+    horizon: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 1
+    """Years ahead, 30 at most; for `boot_expos`, steps ahead."""
     track_record: bool = True
     """Also report how often each quantile was exceeded in past years."""
 
@@ -56,6 +56,10 @@ class ForecastStep(Frozen):
     location: list[float] | None = None
     scale: list[float] | None = None
     shape: list[float] | None = None
+    point: list[float] | None = None
+    """For `boot_expos`: the mean of the draws."""
+    interval: Interval | None = None
+    """For `boot_expos`: covers the value with the bands' level."""
     quantiles: list[QuantileCurve]
     annual_maximum: AnnualMaximum | None = None
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models.base import DataError, Frozen, Tail
+from tailcast.models.arrays import Flags
+from tailcast.models.base import DataError, Frozen, Scope, Tail
 from tailcast.models.forecasting.annual import Maxima
-from tailcast.models.forecasting.curves import Curves, Grid
+from tailcast.models.forecasting.curves import Grid
 from tailcast.models.forecasting.interface import Predictive
 
 _DENSITY_SPAN = np.array([[0.0001], [0.9999]])
@@ -17,14 +18,17 @@ _DENSITY_SPAN = np.array([[0.0001], [0.9999]])
 class Outlook:
     """A stored forecast's distributions, one for each step."""
 
-    curves: Curves
+    grid: Grid
+    labels: Sequence[str]
+    exists: Sequence[Flags]
     distributions: Sequence[Predictive]
     maxima: Maxima | None
     tail: Tail
     unit: str | None
 
-    def label(self, step: int) -> str:
-        return self.curves.label(len(self.curves) + step - 1)
+    @property
+    def sign(self) -> float:
+        return Scope(tail=self.tail).sign
 
 
 class ExceedanceStep(Frozen):
@@ -57,20 +61,20 @@ class Density(Frozen):
 
 
 def exceedance(outlook: Outlook, value: float) -> Exceedance:
-    curves, steps = outlook.curves, []
+    steps = []
     for step, distribution in enumerate(outlook.distributions, start=1):
-        chance = distribution.exceedance(curves.sign * value)
+        chance = distribution.exceedance(outlook.sign * value)
         steps.append(
             ExceedanceStep(
                 step=step,
-                label=outlook.label(step),
+                label=outlook.labels[step - 1],
                 probability=chance.tolist(),
-                expected_count=chance[curves.exists(len(curves) + step - 1)].sum(),
-                annual_maximum_probability=_at_least_once(outlook, step, curves.sign * value),
+                expected_count=chance[outlook.exists[step - 1]].sum(),
+                annual_maximum_probability=_at_least_once(outlook, step, outlook.sign * value),
             )
         )
     return Exceedance(
-        value=value, tail=outlook.tail, unit=outlook.unit, grid=curves.grid, steps=steps
+        value=value, tail=outlook.tail, unit=outlook.unit, grid=outlook.grid, steps=steps
     )
 
 
@@ -78,23 +82,22 @@ def density(
     outlook: Outlook, step: int, at: Sequence[str], values: Sequence[float], points: int
 ) -> Density:
     """At the grid points `at` (or all), on `values` (or `points` values that span the forecast)."""
-    curves = outlook.curves
     if step > len(outlook.distributions):
         raise DataError(
             f"`step` is {step}, and this forecast has {len(outlook.distributions)}. "
             "Ask for an earlier step, or make a forecast with a longer `horizon`."
         )
     distribution = outlook.distributions[step - 1]
-    columns = [_column(curves.grid, name) for name in at] or list(range(len(curves.grid)))
-    span = curves.sign * distribution.quantile(_DENSITY_SPAN)[:, columns]
+    columns = [_column(outlook.grid, name) for name in at] or list(range(len(outlook.grid)))
+    span = outlook.sign * distribution.quantile(_DENSITY_SPAN)[:, columns]
     levels = np.array(values) if values else np.linspace(span.min(), span.max(), points)
     return Density(
         step=step,
-        label=outlook.label(step),
+        label=outlook.labels[step - 1],
         unit=outlook.unit,
-        grid=np.array(curves.grid)[columns].tolist(),
+        grid=np.array(outlook.grid)[columns].tolist(),
         values=levels.tolist(),
-        density=distribution.density(curves.sign * levels[:, None]).T[columns].tolist(),
+        density=distribution.density(outlook.sign * levels[:, None]).T[columns].tolist(),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tailcast.models.arrays import Floats, Ints
 from tailcast.models.base import DataError, Frozen, Notice
 from tailcast.models.forecasting.curves import Curves
 from tailcast.models.forecasting.interface import Fitted
@@ -49,7 +50,21 @@ def track_record(
     observed = np.array([year.exceeded.sum(axis=1) for year in outcomes.values()], dtype=float)
     expected = np.array([year.expected.sum(axis=1) for year in outcomes.values()])
     days = curves.recorded[list(outcomes)].sum(axis=1)
-    resampler = YearResampler(len(outcomes), rng)
+    span = curves.label(min(outcomes)), curves.label(max(outcomes))
+    return judge(span, len(outcomes), probabilities, observed, expected, days, rng)
+
+
+def judge(
+    span: tuple[str, str],
+    years: int,
+    probabilities: Sequence[float],
+    observed: Floats,
+    expected: Floats,
+    days: Ints,
+    rng: np.random.Generator,
+) -> tuple[TrackRecord, list[Notice]]:
+    """The counts have a row for each year, or other group that may be resampled whole."""
+    resampler = YearResampler(len(days), rng)
     entries, faults = [], []
     for p, seen, due in zip(probabilities, observed.T, expected.T, strict=True):
         counts = count_exceedances(seen, due, resampler)
@@ -61,12 +76,7 @@ def track_record(
                 f"the {p:g} quantile was exceeded {counts.observed} times, where "
                 f"{counts.expected:.1f} were expected"
             )
-    record = TrackRecord(
-        first=curves.label(min(outcomes)),
-        last=curves.label(max(outcomes)),
-        years=len(outcomes),
-        quantiles=entries,
-    )
+    record = TrackRecord(first=span[0], last=span[1], years=years, quantiles=entries)
     if not faults:
         return record, []
     message = (

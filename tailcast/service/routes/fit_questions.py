@@ -1,6 +1,6 @@
 """Questions to a stored fit of block maxima or peaks."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from fastapi import APIRouter, Query
 from pydantic import AfterValidator, Field, model_validator
@@ -96,6 +96,12 @@ class PeaksQuery(ClimateQuery):
         return self
 
 
+class ConvertQuery(ClimateQuery):
+    extremal_index: Annotated[float, Field(ge=0.001, le=1)]
+    to: Literal["independent", "dependent"] = "independent"
+    """The fit is taken to be of the other."""
+
+
 class CompareQuery(Frozen):
     to: Annotated[list[Id], Field(min_length=1, max_length=20)]
     """The other fits."""
@@ -166,6 +172,16 @@ def get_predictive_peaks(
 ) -> peaks.PredictivePeaks:
     """The density and interval of the next peak above a higher threshold."""
     return peaks.predictive_peaks(reopened(service, id, query), query.p, query.c, query.climate)
+
+
+@router.get("/convert")
+def convert_fit(
+    id: str, query: Annotated[ConvertQuery, Query()], service: Running
+) -> questions.Converted:
+    """The GEV parameters of the independent sequence, or of the dependent one."""
+    return questions.convert(
+        reopened(service, id, query), query.extremal_index, query.to, query.climate
+    )
 
 
 @router.get("/diagnostics")

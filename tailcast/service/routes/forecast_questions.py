@@ -32,10 +32,11 @@ class DensityQuery(Frozen):
 def _outlook(service: Service, forecast_id: str) -> questions.Outlook:
     with service.database.read() as session:
         row = find(session, ForecastRow, forecast_id)
-        horizon = len(row.document["steps"])
+        document = row.document
         fit, series_id = load_fit(session, row.fit_id)
         series = load_series(session, series_id)
-    return outlook_of(fit, series, horizon)
+    draws = document["bands"] and document["bands"]["draws"]
+    return outlook_of(fit, series, len(document["steps"]), draws, document["seed"])
 
 
 @router.get("/exceedance")

@@ -82,7 +82,7 @@ def _accept(service: Service, kind: Kind, body: Submission) -> Job:
     with service.database.read() as session:
         if fit_id is not None:
             fit, series_id = load_fit(session, fit_id)
-            analyses.forecasting(fit)
+            analyses.forecasting(fit, getattr(body, "horizon", 1))
         others = load_covariates(session, getattr(body, "covariates", {}))
         series = reading.series if reading else load_series(session, series_id)
     if fit_id is None:

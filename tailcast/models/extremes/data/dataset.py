@@ -30,6 +30,7 @@ class Exposure:
     exceedances: int
     threshold: ThresholdCurve
     dated: bool  # whether `years_each` is known
+    weight: float  # of each peak in the likelihood: the extremal index, if all exceedances enter
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,9 @@ def peak_dataset(
     observed = observe(spec, series, scope, names, others)
     if observed.per_year is None and (spec.type == "point_process" or not spec.stationary):
         raise DataError("The series has no dates. Send `time`, or set `model.per_year`.")
+    asked_index = getattr(spec, "extremal_index", None)
+    if asked_index:
+        spec = spec.model_copy(update={"decluster": "none"})
     if settled is None:
         spec, settled = settle_threshold(spec, observed, scope)
     terms = spec.threshold.terms if isinstance(spec.threshold, QuantileThreshold) else []
@@ -72,11 +75,14 @@ def peak_dataset(
 
     warnings = list(observed.warnings)
     index = intervals_estimate(found.exceedances, observed.stretch)
-    if found.run == 0 and index < _CLUSTERED_BELOW:
+    weight = max(index, 0.01) if asked_index == "auto" else asked_index or 1.0
+    if asked_index:
+        spec = spec.model_copy(update={"extremal_index": weight})
+    elif found.run == 0 and index < _CLUSTERED_BELOW:
         message = (
             f"Exceedances come in clusters (extremal index {index:.2f}) but are treated as "
             "independent: intervals are too narrow, and a period counts values, not events. "
-            'Set `model.decluster` to "auto".'
+            'Set `model.decluster` or `model.extremal_index` to "auto".'
         )
         warnings.append(Notice(code="clustered_exceedances", message=message))
     is_peak = np.zeros(len(observed.values), dtype=bool)
@@ -89,6 +95,7 @@ def peak_dataset(
         len(found.exceedances),
         curve,
         dated,
+        weight,
     )
     dataset = Dataset(
         values=observed.values[found.peaks],

@@ -52,7 +52,8 @@ def fit_doubts(
             f"The Anderson-Darling test rejects the model (p = {test.p_value:.3f}). See its "
             "diagnostics; a higher threshold, longer blocks or terms may mend it."
         )
-    doubts |= _patterns(predictors, residuals)
+    # Those tests need independent extremes.
+    doubts |= _patterns(predictors, residuals) if predictors.weight == 1 else {}
     if poor := [
         name
         for name, entry in chains.items()

@@ -64,7 +64,7 @@ def size_problem(predictors: Predictors) -> Problem:
     columns = {name: predictors.columns(name, data.frame) for name in spec.terms()}
     _check_size(predictors, columns)
     matrices, values = predictors.matrices(data.frame), data.values
-    density, measure = np.ones(len(values)), np.zeros(len(values))
+    density, measure = np.full(len(values), predictors.weight), np.zeros(len(values))
     centre, spread = float(np.median(values)), float(np.abs(values - np.median(values)).mean())
     if data.exposure is None:
         measure = np.append(data.rank[1:] == 0, True).astype(float)
@@ -106,7 +106,9 @@ def rate_problem(predictors: Predictors) -> Problem:
     columns = {"log_rate": predictors.columns("log_rate", exposure.frame)}
     check_identified("model.rate", columns["log_rate"])
     matrix = np.hstack([part.matrix for part in columns["log_rate"]])
-    weights = np.column_stack([exposure.is_peak, np.full(len(matrix), exposure.years_each)])
+    weights = np.column_stack(
+        [exposure.weight * exposure.is_peak, np.full(len(matrix), exposure.years_each)]
+    )
     matrices, weights = distinct_rows({"log_rate": matrix}, weights)
     design, to_natural = _standardised(columns, matrices, 0.0, False)
     events, years = weights.T

@@ -45,9 +45,13 @@ class Simulator:
                 f"Only {len(points)} of {draws} bootstrap samples could be fitted. Use fewer "
                 'terms, or the method "bayes".'
             )
-        return points
+        # The draws are independent, and the data are worth fewer independent values.
+        centre = self._estimate.point
+        return np.asarray(centre + (points - centre) / np.sqrt(self._predictors.weight))
 
     def anderson_darling(self, rng: np.random.Generator) -> AndersonDarling | None:
+        if self._predictors.weight < 1:
+            return None
         draws = _TEST_DRAWS if len(self._problem.values) < _LARGE_SAMPLE else _FEWER_TEST_DRAWS
         observed = _statistic(self.residuals(self._data.values, self._estimate.point))
         refits = self._refits(draws, rng, True, SILENT)

@@ -43,6 +43,8 @@ def compare(fits: Mapping[str, Reopened]) -> Comparison:
             raise DataError(
                 f'The fit {name} has the method "{stored.model.method}". Compare "mle" fits.'
             )
+        if other.predictors.weight < 1:
+            raise DataError(f"The fit {name} has dependent exceedances. Compare declustered fits.")
         if difference := _difference(first, other):
             raise DataError(
                 f"The fits {first_id} and {name} differ in their {difference}, so their "

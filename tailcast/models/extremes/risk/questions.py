@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import brentq
 
 from tailcast.models.arrays import Floats
 from tailcast.models.base import DataError, Frozen, Notice, Tail
+from tailcast.models.distributions.gev import stretch
 from tailcast.models.extremes.risk.intensity import POWER, Intensity
 from tailcast.models.extremes.risk.intervals import IntervalMethod, Reopened
 
@@ -84,6 +86,14 @@ class Change(Answer):
     probability_ratio: Range
     intensity_change: Range
     """The value, less the level that is as rare in the reference climate."""
+
+
+class Converted(Answer):
+    to: Literal["independent", "dependent"]
+    extremal_index: float
+    location: Range
+    scale: Range
+    shape: Range
 
 
 def return_levels(fit: Reopened, periods: Sequence[float], at: Climate) -> ReturnLevels:
@@ -170,6 +180,28 @@ def change(
         reference_probability=as_range(-np.expm1(-earlier)),
         probability_ratio=as_range(odds ** (1 / POWER)),
         intensity_change=as_range(fit.sign * shifts),
+    )
+
+
+def convert(
+    fit: Reopened, index: float, to: Literal["independent", "dependent"], at: Climate
+) -> Converted:
+    """If G is the independent sequence's distribution, the dependent one's is G^index."""
+    intensity = fit.intensity(at.year, at.covariates)
+    if fit.fit.model.type == "gpd" or (intensity.slots > 1 and not fit.predictors.data.exposure):
+        raise DataError("Converting needs one GEV for the year: fit `gev` without seasonal terms.")
+    shift = np.log(index) if to == "dependent" else -np.log(index)
+
+    def parameter(coefficients: Floats, which: int) -> Floats:
+        law, _ = intensity.parts(coefficients)
+        location = fit.sign * (law.location + law.scale * stretch(shift, law.shape))
+        return np.asarray(
+            [location, law.scale * np.exp(law.shape * shift), law.shape][which].mean(axis=1)
+        )
+
+    location, scale, shape = (as_range(fit.interval(partial(parameter, which=k))) for k in range(3))
+    return Converted(
+        **header(fit, at), to=to, extremal_index=index, location=location, scale=scale, shape=shape
     )
 
 
