@@ -18,6 +18,7 @@ from tailcast.models.forecasting.forecast import ForecastBody, ForecastOptions, 
 from tailcast.models.forecasting.interface import LONGEST_HORIZON
 from tailcast.models.forecasting.questions import Outlook
 from tailcast.models.progress import SILENT, Progress
+from tailcast.models.quality import series_warnings
 from tailcast.models.registry import (
     DIAGNOSTICS,
     FITS,
@@ -30,7 +31,7 @@ from tailcast.models.registry import (
     ForecastFit,
     ForecastModel,
 )
-from tailcast.models.series import Series, series_warnings
+from tailcast.models.series import Series
 from tailcast.models.smoothing import model as boot_expos
 from tailcast.models.smoothing.spec import BootExpos, BootExposFit
 

@@ -14,8 +14,9 @@ from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import QuantileOptions
 from tailcast.models.functional.spec import Fgaev
 from tailcast.models.progress import SILENT, Progress
+from tailcast.models.quality import series_warnings
 from tailcast.models.registry import FORECASTERS, CurveModel
-from tailcast.models.series import Series, series_warnings
+from tailcast.models.series import Series
 from tailcast.models.verification.backtest import Scores, TestedYear, run_years, summarise
 from tailcast.models.verification.hindcast import FEWEST_TRAINING_YEARS, years_to_test
 from tailcast.models.verification.resampling import Estimate, YearResampler

@@ -1,18 +1,19 @@
 """A checked record: values in time order, or a table with one curve for each period."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailcast.models.arrays import Floats, Ints, Times
-from tailcast.models.base import DataError, Notice, listed
+from tailcast.models.base import DataError, listed
 
-Step = Literal["hour", "day", "week", "month", "quarter", "year", "irregular", "curves"]
+Step = Literal["subdaily", "hour", "day", "week", "month", "quarter", "year", "irregular", "curves"]
 
 # Beyond this, squares overflow.
 _LARGEST = 1e100
-_MISSING_CODES = (-99999.0, -9999.0, -9999.9, -999.0, -999.9, -99.99, -99.9, -99.0, 999.9, 9999.0)
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,20 @@ class Series:
     unit: str | None = None
     grid: Floats | None = None  # the positions of a curve's points
     covariates: dict[str, Floats] = field(default_factory=dict)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """With `step`, `unit` and the covariates' names, all that `from_arrays` needs."""
+        stacked = np.array(list(self.covariates.values())) if self.covariates else None
+        parts = {"values": self.values, "time": self.time, "grid": self.grid, "covariates": stacked}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: Mapping[str, NDArray[Any]], summary: Mapping[str, Any]
+    ) -> "Series":
+        covariates = dict(zip(summary["covariates"], arrays.get("covariates", ()), strict=True))
+        step, unit = summary["step"], summary["unit"]
+        return cls(arrays["values"], arrays.get("time"), step, unit, arrays.get("grid"), covariates)
 
     def stamp(self, row: int) -> str:
         return self.stamps(np.array([row]))[0]
@@ -69,25 +84,6 @@ def make_series(
     return series
 
 
-def series_warnings(series: Series) -> list[Notice]:
-    """Values that look like a provider's code for "missing"."""
-    present = series.values[~np.isnan(series.values)]
-    coded = np.isin(present, _MISSING_CODES)
-    if coded.all() or not coded.any():
-        return []
-    low, high = present[~coded].min(), present[~coded].max()
-    margin = (high - low) / 2
-    codes = [c for c in np.unique(present[coded]) if not low - margin <= c <= high + margin]
-    if not codes:
-        return []
-    message = (
-        f"{int(np.isin(present, codes).sum())} values are {listed(f'{c:g}' for c in codes)}, far "
-        f"from the rest ({low:g} to {high:g}). They are kept. If they mean 'missing', send the "
-        "series again with null in their place, or a file with the parameter `missing`."
-    )
-    return [Notice(code="possible_missing_code", message=message)]
-
-
 def _unequal(name: str, length: int, other: str, expected: int) -> str:
     return f"`{name}` has {length} entries and `{other}` has {expected}. Send one for each."
 
@@ -131,10 +127,13 @@ def _step(time: Times) -> Step:
         ("Y", {1: "year"}),
         ("M", {1: "month", 3: "quarter"}),
         ("D", {1: "day", 7: "week"}),
-        ("h", {1: "hour"}),
     ]
     for unit, steps in spacings:
         distances = np.diff(time.astype(f"datetime64[{unit}]").astype(np.int64))
         if len(distances) and distances.all():
             return steps.get(int(np.sort(distances)[(len(distances) - 1) // 2]), "irregular")
-    return "irregular"
+    seconds = np.sort(np.diff(time.astype(np.int64)))
+    usual = int(seconds[len(seconds) // 2]) if len(seconds) else 0
+    if usual == 3600:
+        return "hour"
+    return "subdaily" if 0 < usual <= 43_200 and (seconds == usual).mean() > 0.7 else "irregular"

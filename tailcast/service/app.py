@@ -20,6 +20,7 @@ from tailcast.service.routes import (
     series,
     submit,
 )
+from tailcast.service.uploads import BodyLimits
 from tailcast.settings import Settings
 from tailcast.store.database import Database
 from tailcast.workers.queue import open_queue
@@ -57,6 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     for module in (series, submit, jobs, results, fit_questions, forecast_questions, health):
         app.include_router(module.router)
     install_handlers(app)
+    app.add_middleware(BodyLimits)
     app.add_middleware(AccessControl, settings=settings)
     _complete_openapi(app)
     return app

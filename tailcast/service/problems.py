@@ -11,8 +11,10 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from sqlalchemy import exc
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from tailcast.models.base import DataError
+from tailcast.service.readers.options import AmbiguousError, TooLargeError
 from tailcast.service.validation import explain
 from tailcast.store.errors import InUseError, NotFoundError
 
@@ -20,6 +22,7 @@ log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 _CAUSES: dict[type[Exception], tuple[int, str]] = {
+    TooLargeError: (413, "too_large"),
     DataError: (422, "unusable_data"),
     NotFoundError: (404, "not_found"),
     InUseError: (409, "in_use"),
@@ -32,21 +35,34 @@ class Problem(BaseModel):
     status: int
     detail: str
     code: str
+    parameter: str | None = None
+    """With the code "ambiguous": the parameter that settles it, and the values that it can take."""
+    candidates: list[str] | None = None
 
 
 class ProblemError(Exception):
     def __init__(
-        self, status: int, code: str, detail: str, headers: Mapping[str, str] | None = None
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        headers: Mapping[str, str] | None = None,
+        **more: Any,
     ) -> None:
         super().__init__(detail)
         self.status, self.code, self.headers = status, code, headers
+        self._more = more
 
     def response(self) -> JSONResponse:
         # A user's text may hold half a surrogate pair, which UTF-8 cannot carry.
         detail = str(self).encode(errors="replace").decode()
         title = HTTPStatus(self.status).phrase
-        problem = Problem(title=title, status=self.status, detail=detail, code=self.code)
-        return JSONResponse(problem.model_dump(), self.status, self.headers, MEDIA_TYPE)
+        problem = Problem(
+            title=title, status=self.status, detail=detail, code=self.code, **self._more
+        )
+        return JSONResponse(
+            problem.model_dump(exclude_none=True), self.status, self.headers, MEDIA_TYPE
+        )
 
 
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -60,19 +76,32 @@ PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
 
 def install_handlers(app: FastAPI) -> None:
     unavailable = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
-    expected = (*_CAUSES, *unavailable, ProblemError, RequestValidationError, HTTPException)
+    expected = (
+        *_CAUSES,
+        *unavailable,
+        ProblemError,
+        ClientDisconnect,
+        RequestValidationError,
+        HTTPException,
+    )
     for kind in (*expected, Exception):
         app.add_exception_handler(kind, _handle)
 
 
 async def _handle(request: Request, error: Exception) -> JSONResponse:
-    return _as_problem(request, error).response()
+    return as_problem(request, error).response()
 
 
-def _as_problem(request: Request, error: Exception) -> ProblemError:
+def as_problem(request: Request, error: Exception) -> ProblemError:
     match error:
         case ProblemError():
             return error
+        case AmbiguousError():
+            return ProblemError(
+                422, "ambiguous", str(error), parameter=error.parameter, candidates=error.candidates
+            )
+        case ClientDisconnect():
+            return ProblemError(400, "bad_request", "The client left before its body had arrived.")
         case RequestValidationError():
             return ProblemError(422, "invalid_request", explain(error.errors(), error.body))
         case HTTPException():

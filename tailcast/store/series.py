@@ -1,22 +1,10 @@
-"""A series is a JSON summary, and its arrays in NumPy's .npz format, without pickles."""
+"""A series is a JSON summary and its packed arrays."""
 
-import io
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
+from tailcast.store.packing import Arrays, unpack_arrays
 from tailcast.store.rows import find
 from tailcast.store.tables import Document, SeriesRow
-
-Arrays = dict[str, NDArray[Any]]
-
-
-def pack(arrays: Arrays) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)
-    return buffer.getvalue()
 
 
 def add_series(session: Session, summary: Document, data: bytes) -> SeriesRow:
@@ -28,5 +16,4 @@ def add_series(session: Session, summary: Document, data: bytes) -> SeriesRow:
 
 def read_series(session: Session, identifier: str) -> tuple[Document, Arrays]:
     row = find(session, SeriesRow, identifier)
-    with np.load(io.BytesIO(row.data), allow_pickle=False) as arrays:
-        return row.summary, dict(arrays)
+    return row.summary, unpack_arrays(row.data)

@@ -15,7 +15,8 @@ def test_every_example_runs_and_its_answers_fit_their_schemas(api):
     for path, operations in document["paths"].items():
         content = operations.get("post", {}).get("requestBody", {}).get("content", {})
         for example in content.get("application/json", {}).get("examples", {}).values():
-            response = api.post(path, json=example["value"])
+            series = api.upload(example["value"])["id"] if "{id}" in path else ""
+            response = api.post(path.format(id=series), json=example["value"])
             assert response.is_success, response.text
             conforms(response.json(), path, "post", str(response.status_code))
             if "result_url" in response.json():

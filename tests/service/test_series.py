@@ -58,7 +58,7 @@ def test_the_step_is_recognised(api, time, step):
         (b'{"values": [1, 2], "time": ["2020-01-01"]}', "`time` has 1 entries"),
         (b'{"values": [1, 2], "time": ["2020-01-01", "2020-01-01"]}', "duplicate dates"),
         (b'{"values": [1], "time": ["2021-02-29"]}', "`time[0]` is '2021-02-29'"),
-        (b'{"values": [1], "time": ["today"]}', "not an ISO date"),
+        (b'{"values": [1], "time": ["today"]}', "not a date"),
         (b'{"curves": [[1, 2], [3]]}', "`curves[1]` has 1 points"),
         (b'{"values": [1,', "not valid JSON"),
         (b"date,v\n2020-01-01,1\n2020-01-01,2\n", "2020-01-01"),

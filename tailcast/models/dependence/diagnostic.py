@@ -25,7 +25,8 @@ from tailcast.models.extremes.data.thresholds import Peaks, constant, find_peaks
 from tailcast.models.extremes.spec import QuantileThreshold
 from tailcast.models.extremes.terms import Harmonics, Term, covariates_of
 from tailcast.models.progress import Progress
-from tailcast.models.series import Series, series_warnings
+from tailcast.models.quality import series_warnings
+from tailcast.models.series import Series
 from tailcast.models.smoothing.fit import fit_smoothing
 from tailcast.models.smoothing.spec import BootExpos
 from tailcast.models.verification.resampling import Estimate

@@ -36,7 +36,8 @@ from tailcast.models.extremes.result import (
 from tailcast.models.extremes.spec import MOMENT_METHODS, BlockSpec, ExtremesSpec, Gpd
 from tailcast.models.extremes.terms import covariates_of
 from tailcast.models.progress import SILENT, Progress
-from tailcast.models.series import Series, series_warnings
+from tailcast.models.quality import series_warnings
+from tailcast.models.series import Series
 
 _DRAWS_FOR_MOMENTS = 1000
 _Z = 1.959964

@@ -19,7 +19,8 @@ from tailcast.models.extremes.data.thresholds import (
 from tailcast.models.extremes.result import ThresholdCandidate
 from tailcast.models.extremes.spec import OverThreshold, Run, Seasonal
 from tailcast.models.progress import Progress
-from tailcast.models.series import Series, series_warnings
+from tailcast.models.quality import series_warnings
+from tailcast.models.series import Series
 from tailcast.models.verification.resampling import Estimate
 
 _FEWEST_PEAKS = 5

@@ -15,6 +15,7 @@ from tailcast.models.series import Series
 Grid = list[str] | list[float]
 
 _MOST_PERIODS = 3000
+_SHARE_OF_A_DAY = 0.75
 _POINTS = range(4, 2001)
 _LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
 _DAYS = [str(day)[5:] for day in _LEAP_YEAR]
@@ -106,6 +107,9 @@ class Curves:
 
 def cut_curves(series: Series, spec: CurveSpec, scope: Scope) -> Curves:
     """Gaps stay gaps. A period below `min_coverage` stays in place, as a hole in time."""
+    notes: tuple[Notice, ...] = ()
+    if series.step in ("subdaily", "hour"):
+        series, notes = _daily_extremes(series, scope.sign)
     curves, last_reached = (
         _from_table(series) if series.step == "curves" else _by_year(series, spec)
     )
@@ -123,6 +127,7 @@ def cut_curves(series: Series, spec: CurveSpec, scope: Scope) -> Curves:
         recorded=curves.recorded[rows],
         first_year=first + rows.start,
         sign=scope.sign,
+        warnings=notes,
     )
     return _drop_sparse(curves, spec.min_coverage, last_reached or wanted[1] < last)
 
@@ -135,7 +140,7 @@ def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Cur
             f"No year has {min_coverage:.0%} of its values; the fullest has {coverage.max():.0%}. "
             "Send a longer record with whole years, or lower `model.min_coverage`."
         )
-    warnings = []
+    warnings = list(curves.warnings)
     end = len(curves)
     if sparse[-1] and not last_reached:
         end -= 1
@@ -158,6 +163,23 @@ def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Cur
         first_year=curves.first_year + start,
         warnings=tuple(warnings),
     )
+
+
+def _daily_extremes(series: Series, sign: float) -> tuple[Series, tuple[Notice, ...]]:
+    assert series.time is not None
+    known = ~np.isnan(series.values)
+    days, first, counts = np.unique(series.time[known].astype("datetime64[D]"), True, False, True)
+    a_day = 86_400 / np.median(np.diff(series.time).astype(float))
+    complete = counts >= _SHARE_OF_A_DAY * a_day
+    if not complete.any():
+        raise DataError(f"No day has {_SHARE_OF_A_DAY:.0%} of its values. Send daily extremes.")
+    extremes = sign * np.maximum.reduceat(sign * series.values[known], first)
+    message = (
+        f"Each day is its {'maximum' if sign > 0 else 'minimum'}. {int((~complete).sum())} days "
+        f"with under {_SHARE_OF_A_DAY:.0%} of their values are left out."
+    )
+    daily = Series(extremes[complete], days[complete].astype("datetime64[s]"), "day")
+    return daily, (Notice(code="reduced_to_days", message=message),)
 
 
 def _from_table(series: Series) -> tuple[Curves, bool]:

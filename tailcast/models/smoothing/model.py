@@ -16,7 +16,8 @@ from tailcast.models.forecasting.forecast import (
 )
 from tailcast.models.forecasting.questions import Outlook
 from tailcast.models.progress import SILENT, Progress
-from tailcast.models.series import Series, series_warnings
+from tailcast.models.quality import series_warnings
+from tailcast.models.series import Series
 from tailcast.models.smoothing.fit import (
     FEWEST_VALUES,
     check_values,

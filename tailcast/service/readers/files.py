@@ -1,47 +1,156 @@
-"""A plain CSV file: a date and a value on each line."""
+"""Reading an upload, whatever its format."""
 
-import csv
-import io
+import json
+import re
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
-from tailcast.models.base import DataError, Frozen
-from tailcast.models.series import make_series
-from tailcast.service.readers.iso_times import parse_iso
-from tailcast.service.readers.reading import Reading, Text
+from tailcast.models.base import DataError
+from tailcast.service.readers import binary, containers
+from tailcast.service.readers.ghcn import ghcn_table
+from tailcast.service.readers.json_series import SeriesBody, read_json
+from tailcast.service.readers.names import key
+from tailcast.service.readers.netcdf import netcdf_stations
+from tailcast.service.readers.options import (
+    MOST_NESTING,
+    AmbiguousError,
+    FileOptions,
+    check_count,
+)
+from tailcast.service.readers.reading import Reading, Station
+from tailcast.service.readers.table_series import table_stations
+from tailcast.service.readers.tables import text_table
+from tailcast.service.validation import explain
 
-
-class FileOptions(Frozen):
-    name: Text | None = None
-    unit: Text | None = None
-    missing: list[Text] = []
-    """Codes that mean "no value", such as -9999."""
+_NETCDF, _PARQUET, _OLD_EXCEL = (
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
+    b"PAR1",
+    b"\xd0\xcf\x11\xe0",
+)
+BINARY_MARKS = (*_NETCDF, _PARQUET, _OLD_EXCEL, containers.GZIP, containers.ZIP)
+_JSON = re.compile(r'\A\s*(\{|\[\s*[\d{\["-].*[,\]]|\[\s*\n)|"(time|values|curves)" *: *\[')
 
 
 def read_file(content: bytes, options: FileOptions) -> Reading:
+    stations = read_stations(content, options)
+    if options.station is not None:
+        asked = options.station
+        matches = [s for s in stations if asked in s.names] or [
+            s for s in stations if _loose(asked) in map(_loose, s.names)
+        ]
+        if not stations[0].names:
+            raise DataError("The file has no column of stations. Leave `station` out.")
+        if len(matches) != 1:
+            raise AmbiguousError(
+                "station",
+                f"{len(matches)} stations are called {asked!r}.",
+                [s.names[0] for s in matches or stations],
+            )
+        stations = matches
+    if len(stations) > 1:
+        named = ", ".join(
+            f"{s.names[0]} is {s.names[1]}" for s in stations[:40] if len(s.names) > 1
+        )
+        problem = f"The file holds {len(stations)} stations{f' ({named})' if named else ''}."
+        raise AmbiguousError("station", problem, [station.names[0] for station in stations])
+    return stations[0].read()
+
+
+def read_stations(content: bytes, options: FileOptions, columns_too: bool = False) -> list[Station]:
+    """At least one. Each is read only when asked, so that one bad station spoils no other."""
+    account: dict[str, Any] = {"format": "text"}
+    content = containers.unpack(content, options, account)
+    if content.startswith(_NETCDF):
+        return netcdf_stations(content, options, account)
+    if content.startswith((containers.ZIP, _OLD_EXCEL)):
+        table = binary.workbook_table(
+            content,
+            options.model_copy(update={"part": None})
+            if options.part == account.get("part")
+            else options,
+        )
+    elif content.startswith(_PARQUET):
+        table = binary.parquet_table(content)
+    else:
+        text, account["encoding"] = containers.decode(content, options.encoding)
+        if not _JSON.search(text[:2000]):
+            check_count(text.count("\n"))
+            _check_one_usgs_layout(text)
+            table = ghcn_table(text, options) or text_table(text)
+        elif (
+            isinstance(document := _parsed(text), list)
+            and document
+            and all(isinstance(row, dict) for row in document)
+        ):
+            table = binary.records_table(document)
+        else:
+            return [Station([], lambda: _json_reading(document, options))]
+    stations = table_stations(table, options, account, columns_too)
+    if not stations:
+        raise DataError("The table has no rows with a date. Check the file, or set `time`.")
+    return stations
+
+
+def check_nesting(content: bytes) -> None:
+    brackets = np.frombuffer(re.sub(rb'"(?:[^"\\]|\\.)*+"?|[^\[\]{}"]++', b"", content), np.uint8)
+    # In ASCII, [ and { have their second bit set, and ] and } do not.
+    if np.cumsum((brackets & 2).astype(np.int32) - 1).max(initial=0) > MOST_NESTING:
+        raise DataError(
+            f"The JSON is nested more than {MOST_NESTING} deep. See /docs for its form."
+        )
+
+
+def _parsed(text: str) -> Any:
+    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            names = [name for name, _ in pairs]
+            raise DataError(
+                f"The JSON has the key {next(n for n in names if names.count(n) > 1)[:60]!r} "
+                f"twice. Keep one."
+            )
+        return found
+
+    check_count(text.count(",") // 4)
+    check_nesting(text.encode())
     try:
-        reader = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""))
-        rows = {n: [cell.strip() for cell in row] for n, row in enumerate(reader, 1) if row}
-    except (UnicodeDecodeError, csv.Error):
-        raise DataError("The file is not CSV in UTF-8. Save it as that, or send JSON.") from None
-    for line, row in rows.items():
-        if len(row) != 2:
-            raise DataError(f"Line {line} has {len(row)} columns. Send two: a date and a value.")
-    lines = list(rows)
-    if lines and not rows[lines[0]][0][:1].isdigit():
-        lines = lines[1:]
-    missing = {"", "na", "nan", "null", *(code.lower() for code in options.missing)}
-    values = np.full(len(lines), np.nan)
-    for index, line in enumerate(lines):
-        if (cell := rows[line][1]).lower() not in missing:
-            try:
-                values[index] = float(cell)
-            except ValueError:
-                raise DataError(
-                    f"The value on line {line} is {cell[:40]!r}, which is not a number. "
-                    "Correct it, or name it with the parameter `missing`."
-                ) from None
-    time = parse_iso(
-        [rows[line][0] for line in lines], lambda row: f"The date on line {lines[row]}"
+        return json.loads(text, object_pairs_hook=no_repeats)
+    except DataError:
+        raise
+    except ValueError as error:
+        raise DataError(f"The body is not valid JSON: {error}.") from None
+
+
+def _json_reading(document: Any, options: FileOptions) -> Reading:
+    if unused := sorted(options.model_dump(exclude_defaults=True).keys() - {"name", "unit"}):
+        raise DataError(
+            f"The parameter `{unused[0]}` is for files, and the body is a JSON series. Leave it "
+            f"out."
+        )
+    try:
+        body = SeriesBody.model_validate(document)
+    except ValidationError as error:
+        raise DataError(
+            explain(
+                [entry | {"loc": ("body", *entry["loc"])} for entry in error.errors()], document
+            )
+        ) from None
+    return read_json(
+        body.model_copy(
+            update={"name": options.name or body.name, "unit": options.unit or body.unit}
+        )
     )
-    return Reading(make_series(values, time, unit=options.unit), options.name, {"format": "csv"})
+
+
+def _check_one_usgs_layout(text: str) -> None:
+    """Each site has a header of its own, and the first must hold for all."""
+    headers = re.findall(r"^agency_cd\t.*", text, re.M) if "agency_cd\t" in text[:100_000] else []
+    if len({re.sub(r"\t\d+_", "\t", header) for header in headers}) > 1:
+        raise DataError(
+            "The sites in this USGS file have different columns. Download them one at a time."
+        )
+
+
+def _loose(name: str) -> str:
+    return key(name).lstrip("0")

@@ -7,7 +7,8 @@ from pydantic import Field, StrictInt, model_validator
 
 from tailcast.models.base import DataError, Frozen
 from tailcast.models.series import make_series
-from tailcast.service.readers.iso_times import parse_iso
+from tailcast.service.readers.dates import parse_dates
+from tailcast.service.readers.options import check_count
 from tailcast.service.readers.reading import Reading, Text
 
 # NaN is let in as "missing", and infinity so that `make_series` can name it.
@@ -43,10 +44,11 @@ def read_json(body: SeriesBody) -> Reading:
                 f"`curves[{row}]` has {len(curve)} points and `curves[0]` has "
                 f"{len(body.curves[0])}. Fill the shorter curves with null."
             )
+    check_count(sum(map(len, [body.values or [], *(body.curves or [])])))
     time = None
     if body.time is not None:
         texts = [text if isinstance(text, str) else f"{text:04}" for text in body.time]
-        time = parse_iso(texts, lambda row: f"`time[{row}]`")
+        time, _ = parse_dates(texts, lambda row: f"`time[{row}]`", "iso")
     series = make_series(
         np.array(body.values if body.curves is None else body.curves, dtype=float),
         time,

@@ -1,5 +1,6 @@
 """A series with the account of how it was read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -7,9 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from tailcast.models.base import Frozen, Notice
-from tailcast.models.series import Series, Step, series_warnings
+from tailcast.models.quality import record_warnings
+from tailcast.models.series import Series, Step
 
 Text = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+def printable(text: str) -> str:
+    """Text from a file, made fit to be a name."""
+    return "".join(mark if mark.isprintable() else " " for mark in text[:200])
 
 
 class SeriesSummary(Frozen):
@@ -20,7 +27,7 @@ class SeriesSummary(Frozen):
     count: int
     """Values that are present. `start` and `end` are those of the first and the last."""
     missing: int
-    """Values that were sent as missing."""
+    """Values that were sent as missing, or left out."""
     start: str | None
     end: str | None
     min: float
@@ -45,7 +52,7 @@ class Reading:
         dated = series.time is not None
         return SeriesSummary(
             name=self.name,
-            unit=series.unit,
+            unit=series.unit and printable(series.unit),
             step=series.step,
             count=int(present.sum()),
             missing=int((~present).sum()),
@@ -53,7 +60,13 @@ class Reading:
             end=series.stamp(rows[-1]) if dated else None,
             min=np.nanmin(series.values),
             max=np.nanmax(series.values),
-            covariates=list(series.covariates),
+            covariates=[printable(name) for name in series.covariates],
             read_as=self.read_as,
-            warnings=[*self.warnings, *series_warnings(series)],
+            warnings=[*self.warnings, *record_warnings(series)],
         )
+
+
+@dataclass(frozen=True)
+class Station:
+    names: list[str]  # its id first; none for a file that names no station
+    read: Callable[[], Reading]

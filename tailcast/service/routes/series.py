@@ -1,47 +1,30 @@
 """/v1/series"""
 
-import json
 from datetime import datetime
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.exceptions import RequestValidationError
-from pydantic import ValidationError
-from sqlalchemy.orm import Session
-from starlette.datastructures import UploadFile
 
-from tailcast.models.base import DataError
+from tailcast.models.base import Notice
+from tailcast.models.series import Series
 from tailcast.service.answers import DeleteQuery, Page, PageQuery, json_response, next_url
-from tailcast.service.context import Running
-from tailcast.service.examples import CSV_EXAMPLE, SERIES_EXAMPLES
-from tailcast.service.readers.files import FileOptions, read_file
-from tailcast.service.readers.json_series import SeriesBody, read_json
+from tailcast.service.context import Running, Service
+from tailcast.service.readers.extending import extended, read_like
+from tailcast.service.readers.isolated import Packed, read_upload
+from tailcast.service.readers.json_series import SeriesBody
+from tailcast.service.readers.options import FileOptions
 from tailcast.service.readers.reading import Reading, SeriesSummary, Text
+from tailcast.service.uploads import UPLOAD_BODY, received_file
 from tailcast.store.deleting import delete_item
+from tailcast.store.packing import unpack_arrays
 from tailcast.store.rows import find, page
 from tailcast.store.series import add_series
 from tailcast.store.tables import SeriesRow
-from tailcast.workers.stored import load_series, pack_series
+from tailcast.workers.stored import load_series
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
-
-_FILE = {"type": "string", "format": "binary"}
-UPLOAD_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "application/json": {
-                "schema": {"$ref": "#/components/schemas/SeriesBody"},
-                "examples": SERIES_EXAMPLES,
-            },
-            "text/csv": {"schema": {"type": "string"}, "example": CSV_EXAMPLE},
-            "multipart/form-data": {
-                "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
-            },
-        },
-    }
-}
 
 
 class StoredSeries(SeriesSummary):
@@ -53,56 +36,59 @@ class SeriesQuery(PageQuery):
     name: Text | None = None
 
 
-def store_reading(session: Session, reading: Reading) -> SeriesRow:
-    summary = reading.summary().model_dump(mode="json")
-    return add_series(session, summary, pack_series(reading.series))
+class ExtendOptions(FileOptions):
+    revise: bool = False
+    """Where a new value differs from a stored one, take the new."""
 
 
 def _shown(row: SeriesRow) -> StoredSeries:
     return StoredSeries(id=row.id, created=row.created, **row.summary)
 
 
-async def _content(request: Request) -> bytes:
-    if not request.headers.get("content-type", "").startswith("multipart/form-data"):
-        return await request.body()
-    async with request.form() as form:
-        parts = [part for _, part in form.multi_items()]
-        if len(parts) != 1 or not isinstance(parts[0], UploadFile):
-            raise DataError("Upload exactly one file, and give any options as query parameters.")
-        return await parts[0].read()
-
-
-def _read(content: bytes, options: FileOptions) -> Reading:
-    if not content.lstrip().startswith((b"{", b"[")):
-        return read_file(content, options)
-    try:
-        document: Any = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"The body is not valid JSON: {error}.") from None
-    try:
-        body = SeriesBody.model_validate(document)
-    except ValidationError as error:
-        errors = [entry | {"loc": ("body", *entry["loc"])} for entry in error.errors()]
-        raise RequestValidationError(errors, body=document) from None
-    labels = {"name": options.name or body.name, "unit": options.unit or body.unit}
-    return read_json(body.model_copy(update=labels))
+def _store(service: Service, packed: Packed, response: Response) -> StoredSeries:
+    with service.database.write() as session:
+        stored = _shown(add_series(session, packed.summary, packed.data))
+    response.headers["Location"] = f"/v1/series/{stored.id}"
+    return stored
 
 
 @router.post("", status_code=201, openapi_extra=UPLOAD_BODY)
 async def create_series(
     request: Request, response: Response, options: Annotated[FileOptions, Query()], service: Running
 ) -> StoredSeries:
-    """Store a series, from JSON or a file."""
-    content = await _content(request)
+    """Store a series, from JSON or a file as its provider publishes it."""
+    async with received_file(request) as path:
+        (packed,) = await run_in_threadpool(read_upload, path, options)
+    return await run_in_threadpool(_store, service, packed, response)
 
-    def store() -> StoredSeries:
-        reading = _read(content, options)
-        with service.database.write() as session:
-            return _shown(store_reading(session, reading))
 
-    stored = await run_in_threadpool(store)
-    response.headers["Location"] = f"/v1/series/{stored.id}"
-    return stored
+@router.post("/{id}/extend", status_code=201, openapi_extra=UPLOAD_BODY)
+async def extend_series(
+    id: str,
+    request: Request,
+    response: Response,
+    options: Annotated[ExtendOptions, Query()],
+    service: Running,
+) -> StoredSeries:
+    """Store a new series: this one and further rows. This one and its results stay as they are."""
+    async with received_file(request) as path:
+        packed = await run_in_threadpool(_extension, service, id, path, options)
+    return await run_in_threadpool(_store, service, packed, response)
+
+
+def _extension(service: Service, series_id: str, path: Path, options: ExtendOptions) -> Packed:
+    with service.database.read() as session:
+        summary, old = find(session, SeriesRow, series_id).summary, load_series(session, series_id)
+    packed = read_like(summary, path, FileOptions(**options.model_dump(exclude={"revise"})))
+    new = Series.from_arrays(unpack_arrays(packed.data), packed.summary)
+    series, changes = extended(old, new, options.revise)
+    account = summary["read_as"] | packed.summary["read_as"] | {"extends": series_id} | changes
+    notes = [
+        Notice(**note)
+        for note in packed.summary["warnings"]
+        if note["code"] == "missing_code_assumed"
+    ]
+    return Packed.of(Reading(series, packed.summary["name"] or summary["name"], account, notes))
 
 
 @router.get("")

@@ -11,11 +11,12 @@ from tailcast.models.backtests import BacktestRequest
 from tailcast.models.base import Frozen
 from tailcast.service import examples
 from tailcast.service.context import Running, Service
+from tailcast.service.readers.isolated import Packed
 from tailcast.service.readers.json_series import SeriesBody, read_json
 from tailcast.service.routes.jobs import Job, Kind, Prefer, shown, wait_for
-from tailcast.service.routes.series import store_reading
 from tailcast.store.jobs import add_job
 from tailcast.store.rows import find
+from tailcast.store.series import add_series
 from tailcast.store.tables import SeriesRow
 from tailcast.workers.stored import load_covariates, load_fit, load_series
 
@@ -89,12 +90,11 @@ def _accept(service: Service, kind: Kind, body: Submission) -> Job:
         analyses.check(body, series, others)
 
     request = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
+    packed = Packed.of(reading) if reading else None
     with service.database.write() as session:
-        row = (
-            store_reading(session, reading)
-            if reading
-            else find(session, SeriesRow, series_id, "keep")
-        )
+        if packed:
+            series_id = add_series(session, packed.summary, packed.data).id
+        row = find(session, SeriesRow, series_id, "keep")
         job = shown(add_job(session, kind, request, row.id, fit_id))
     service.queue.publish(job.id)
     return job

@@ -81,7 +81,7 @@ def _ready_made(
             f"`model.r` is {spec.r}, and each block has {table.shape[1]} values. Lower it, or "
             "post the largest values as `curves`, a row for each year."
         )
-    if series.step in ("hour", "day", "week"):
+    if series.step in ("subdaily", "hour", "day", "week"):
         raise DataError(
             f'Values a {series.step} apart are not block maxima. Set `model.block` to "year".'
         )

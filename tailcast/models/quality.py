@@ -1,0 +1,148 @@
+"""Signs that a record has errors in it. They give warnings; no value is changed here."""
+
+import numpy as np
+
+from tailcast.models.arrays import Floats, Ints
+from tailcast.models.base import Notice, listed
+from tailcast.models.series import Series
+
+_CODES = (
+    -999999,
+    -99999,
+    -32768,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -999,
+    -999.9,
+    -999.99,
+    -99,
+    -99.9,
+    -99.99,
+    9999,
+    9999.9,
+    99999,
+    99999.9,
+    999999,
+    1e20,
+    1e36,
+)
+# These could be real, so they must also be repeated.
+_WEAKER_CODES = (99.9, 99.99, 999, 999.9)
+_LONG_GAP_DAYS = {
+    "subdaily": 30,
+    "hour": 30,
+    "day": 90,
+    "week": 180,
+    "month": 365,
+    "quarter": 730,
+    "year": 3650,
+}
+_STUCK_STEPS = {"subdaily": 200, "hour": 48, "day": 14, "week": 10, "month": 10}
+_FEWEST_A_MONTH = 100
+# Beyond the 99th percentile, in multiples of that percentile's distance from the median.
+_FAR = 1.5
+
+
+def likely_missing_codes(values: Floats) -> list[float]:
+    """Well-known codes for "no value" that lie far from all the other values."""
+    present = values[~np.isnan(values)]
+    coded = np.isin(present, _CODES + _WEAKER_CODES)
+    if coded.all() or not coded.any():
+        return []
+    low, high = present[~coded].min(), present[~coded].max()
+    margin = (high - low) / 2
+    # An amount is never negative, however wide its range.
+    floor = max(low - margin, -1.0) if low >= 0 else low - margin
+    codes, counts = np.unique(present[coded], return_counts=True)
+    far = ((codes < floor) | (codes > high + margin)) & (np.isin(codes, _CODES) | (counts >= 3))
+    return list(codes[far].tolist())
+
+
+def series_warnings(series: Series) -> list[Notice]:
+    """Those that every result repeats, since they bear on the extremes."""
+    messages = {}
+    if codes := likely_missing_codes(series.values):
+        messages["possible_missing_code"] = (
+            f"{int(np.isin(series.values, codes).sum())} values are "
+            f"{listed(f'{c:g}' for c in codes)}, far from the rest. They are kept. If they mean "
+            f"'missing', send null in their place."
+        )
+    elif len(rows := _lone_outliers(series)):
+        shown = (
+            f"{series.values[row]:g} on {stamp}"
+            for row, stamp in zip(rows, series.stamps(rows), strict=True)
+        )
+        messages["outlying_values"] = (
+            f"Far outside their season, and unlike their neighbours: {listed(shown, 10)}. They are "
+            f"kept; check them."
+        )
+    return [Notice(code=code, message=message) for code, message in messages.items()]
+
+
+def record_warnings(series: Series) -> list[Notice]:
+    """All of them, for when the series is stored."""
+    warnings = series_warnings(series)
+    if series.time is None or series.step not in _LONG_GAP_DAYS:
+        return warnings
+    rows = np.flatnonzero(~np.isnan(series.values))
+    days = np.diff(series.time[rows]).astype(np.int64) / 86_400
+    if len(gaps := np.flatnonzero(days > _LONG_GAP_DAYS[series.step] + 1)):
+        gaps = gaps[np.argsort(-days[gaps])]
+        message = f"No values between {_spans(series, rows[gaps], rows[gaps + 1])}."
+        warnings.append(Notice(code="long_gaps", message=message))
+    values = series.values[rows]
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    stuck = (lengths >= _STUCK_STEPS.get(series.step, np.inf)) & (values[starts] != 0)
+    if stuck.any():
+        first, last = rows[starts[stuck]], rows[(starts + lengths - 1)[stuck]]
+        message = f"The value does not change between {_spans(series, first, last)}. They are kept."
+        warnings.append(Notice(code="stuck_values", message=message))
+    return warnings
+
+
+def _spans(series: Series, first: Ints, last: Ints) -> str:
+    return listed(
+        (f"{a} and {b}" for a, b in zip(series.stamps(first), series.stamps(last), strict=True)), 8
+    )
+
+
+def _lone_outliers(series: Series) -> Ints:
+    rows = (
+        np.flatnonzero(~np.isnan(series.values))
+        if series.values.ndim == 1
+        else np.empty(0, dtype=np.int64)
+    )
+    if (
+        series.time is None
+        or series.step not in ("subdaily", "hour", "day")
+        or len(rows) < _FEWEST_A_MONTH
+    ):
+        return rows[:0]
+    values = series.values[rows]
+    neighbours = np.array([np.append(values[1], values[:-1]), np.append(values[1:], values[-2])])
+    lowest, middle, high = np.quantile(values, [0.001, 0.5, 0.99])
+    if lowest >= 0 and high - middle > 2 * (middle - lowest):
+        # Rain and floods are lone and far out by nature, so only the other records can judge one.
+        fifth = np.partition(values, -5)[-5]
+        return np.asarray(
+            rows[
+                (values < 0)
+                | ((values > 4 * fifth) & (fifth > 0) & (values > 4 * neighbours.max(axis=0)))
+            ]
+        )
+    months = series.time[rows].astype("datetime64[M]").astype(np.int64) % 12
+    counts, lone = np.bincount(months), np.zeros(len(values), dtype=bool)
+    groups = months * (counts[counts > 0].min() >= _FEWEST_A_MONTH)
+    for group in np.flatnonzero(np.bincount(groups)):
+        inside = groups == group
+        low, middle, high = np.quantile(values[inside], [0.01, 0.5, 0.99])
+        reach, away = _FAR * max(high - middle, middle - low), values[inside] - middle
+        far = (values[inside] > high + reach) | (values[inside] < low - reach)
+        lone[inside] = (
+            far
+            & (reach > 0)
+            & (np.abs(neighbours[:, inside] - middle).max(axis=0) < np.abs(away) / 2)
+        )
+    return np.asarray(rows[lone])

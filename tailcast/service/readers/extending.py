@@ -1,0 +1,116 @@
+"""A new series from a stored one and further rows."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.base import DataError
+from tailcast.models.series import Series, make_series
+from tailcast.service.readers.isolated import Packed, read_upload
+from tailcast.service.readers.names import key
+from tailcast.service.readers.options import AmbiguousError, FileOptions, check_count
+
+
+def read_like(summary: dict[str, Any], path: Path, options: FileOptions) -> Packed:
+    """Where the new file is ambiguous, what was chosen for the stored series settles it."""
+    before = summary["read_as"]
+    chosen = {
+        "value": "value_column",
+        "station": "station",
+        "date_format": "dates",
+        "decimal": "decimal",
+    }
+    while True:
+        try:
+            (packed,) = read_upload(path, options)
+            break
+        except AmbiguousError as error:
+            earlier = before.get(chosen.get(error.parameter, ""))
+            if earlier not in error.candidates or getattr(options, error.parameter):
+                raise
+            options = options.model_copy(update={error.parameter: earlier})
+    for parameter in ("value", "station"):
+        was, now = (
+            account.get(chosen[parameter]) for account in (before, packed.summary["read_as"])
+        )
+        if (
+            was
+            and now
+            and key(was) != key(now)
+            and not (parameter == "value" and now.isdigit())
+            and not getattr(options, parameter)
+        ):
+            raise DataError(
+                f"The series was read from {was!r}, and the new rows are of {now!r}. If that is "
+                f"meant, set `{parameter}`."
+            )
+    return packed
+
+
+def extended(old: Series, new: Series, revise: bool) -> tuple[Series, dict[str, int]]:
+    """Also counts of what changed. Where the two disagree, the new wins only with `revise`."""
+    _check_alike(old, new)
+    check_count(old.values.size + new.values.size)
+    if old.time is None or new.time is None:
+        time, old_rows = None, np.arange(len(old.values))
+        new_rows = len(old.values) + np.arange(len(new.values))
+    else:
+        # A month or a day is the same one, whichever moment of it the two files name.
+        unit = {"year": "Y", "curves": "Y", "month": "M", "day": "D"}.get(old.step or "", "s")
+        keys = [each.astype(f"datetime64[{unit}]") for each in (old.time, new.time)]
+        if len(np.unique(keys[1])) < len(keys[1]) or (
+            len(keys[1]) > 3 and new.step not in (old.step, "irregular") and old.step != "irregular"
+        ):
+            raise DataError(
+                f'The series has the step "{old.step}", and the new rows "{new.step}". Send the '
+                f"same kind."
+            )
+        _, first, rows = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+        time, (old_rows, new_rows) = (
+            np.concatenate([old.time, new.time])[first],
+            np.split(rows, [len(old.values)]),
+        )
+    length, changes = max(old_rows.max(), new_rows.max()) + 1, {"added": 0, "revised": 0}
+
+    def merged(before: Floats, after: Floats) -> Floats:
+        values = np.full((length, *before.shape[1:]), np.nan)
+        values[old_rows] = before
+        present, was = ~np.isnan(after), values[new_rows]
+        differs = present & ~np.isnan(was) & (was != after)
+        if differs.any() and not revise:
+            at = tuple(np.argwhere(differs)[0])
+            raise DataError(
+                f"{int(differs.sum())} new values differ from stored ones: {new.stamp(at[0])} was "
+                f"{was[at]:g} and is now {after[at]:g}. Add `revise=true` to take the new ones."
+            )
+        changes["revised"] += int(differs.sum())
+        changes["added"] += int((present & np.isnan(was)).sum()) * (before is old.values)
+        values[new_rows] = np.where(present, after, was)
+        return values
+
+    covariates = {
+        name: merged(values, new.covariates[name]) for name, values in old.covariates.items()
+    }
+    series = make_series(merged(old.values, new.values), time, grid=old.grid, covariates=covariates)
+    return replace(series, unit=old.unit or new.unit), changes
+
+
+def _check_alike(old: Series, new: Series) -> None:
+    if old.unit and new.unit and old.unit != new.unit:
+        raise DataError(
+            f"The series is in {old.unit!r} and the new rows in {new.unit!r}. Convert them, or set "
+            f"`unit` if these are the same."
+        )
+    if (old.time is None) != (new.time is None) or old.values.shape[1:] != new.values.shape[1:]:
+        raise DataError(
+            "The new rows need the series' form: dates if it has them, and curves of its length."
+        )
+    if new.grid is not None and not np.array_equal(
+        old.grid if old.grid is not None else [], new.grid
+    ):
+        raise DataError("The new curves have another `grid`. Send them on the series' own.")
+    if set(old.covariates) != set(new.covariates):
+        raise DataError(f"The new rows need exactly the covariates {sorted(old.covariates)}.")

@@ -1,0 +1,70 @@
+"""What column names mean, in the languages that providers use."""
+
+import re
+import unicodedata
+
+_DATES = re.compile(
+    r"(local|obs|observation|valid|mess|peak)?(date|datum|fecha|data|datetime|time|timestamp|dt|zeit)"
+    r"(time|beginn|utc|local)?|(yyyy|aaaa)mm(dd|jj)?(hh)?(mn)?"
+)
+COMPONENTS = {
+    "year": "year yr yyyy yy jahr annee an ano jaar aaaa wateryear",
+    "month": "month mo mon mm monat mois mes maand",
+    "day": "day dy dd tag jour dia dag jj",
+    "day_of_year": "doy dayofyear yday julianday",
+    "hour": "hour hr hh stunde heure hora uur uhrzeit",
+    "minute": "minute mi mn",
+}
+_STATION_IDS = re.compile(
+    r"(wmo)?(stations?|site|location|gauge|climate)(id|no|number|code)?|stn|staid|numposte|id|.*stationnumber"
+)
+_STATION_NAMES = re.compile(r"(station|site)?name|nomusuel|city")
+_NOT_VALUES = re.compile(
+    r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alti(tude)?|souid|eor|productcode|agencycd|index|unnamed\d*|"
+    r".*(flags?|attributes)|.*quality|qc|qn\d*|daysofaccumulation.*|periodoverwhich.*|"
+    r"messdatumende|weekday|notes?|comments?|remarks?"
+)
+
+
+def key(name: str) -> str:
+    """Without case, accents, punctuation, or a unit in brackets."""
+    bare = re.sub(r"\s*[(\[][^)\]]*[)\]]\s*$", "", name[:200]) or name[:200]
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", bare).casefold())
+
+
+def unit_in(name: str) -> str | None:
+    found = re.search(r"[(\[]([^)\]]{1,40})[)\]]\s*$", name[:300])
+    return found[1] if found else None
+
+
+def component(name: str) -> str | None:
+    return next((part for part, names in COMPONENTS.items() if key(name) in names.split()), None)
+
+
+def is_date_name(name: str) -> bool:
+    return bool(_DATES.fullmatch(key(name)))
+
+
+def is_time_name(name: str) -> bool:
+    return not name[:1].isdigit() and (
+        is_date_name(name)
+        or (
+            component(name) in ("year", "month", "day")
+            and len(key(name)) > 2
+            and key(name) != "mon"
+        )
+    )
+
+
+def is_station_id(name: str) -> bool:
+    return bool(_STATION_IDS.fullmatch(key(name)))
+
+
+def is_station_name(name: str) -> bool:
+    return bool(_STATION_NAMES.fullmatch(key(name)))
+
+
+def is_annotation(name: str, names: list[str]) -> bool:
+    """Coordinates, quality codes and the like."""
+    of_another = name.startswith("Q") and name[1:].lstrip("_") in names
+    return of_another or name.endswith("_cd") or bool(_NOT_VALUES.fullmatch(key(name)))
