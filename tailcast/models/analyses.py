@@ -68,14 +68,27 @@ class Forecast(ForecastBody):
 
 
 Request = FitRequest | ForecastRequest | BacktestRequest | DiagnosticRequest
+REQUESTS: dict[str, type[Request]] = {
+    "fit": FitRequest,
+    "forecast": ForecastRequest,
+    "backtest": BacktestRequest,
+    "diagnostic": DiagnosticRequest,
+}
 
 
 def parse_fit(document: dict[str, Any]) -> Fit:
     return FITS[document["model"]["type"]].model_validate(document)
 
 
+def check_alone(request: Request) -> None:
+    """Raise DataError if no series could serve the request."""
+    if isinstance(request, ForecastRequest) and not isinstance(request.model, BootExpos):
+        check_horizon(request.horizon)
+
+
 def check(request: Request, series: Series, others: Others) -> None:
     """Raise DataError if the series cannot serve the request."""
+    check_alone(request)
     if isinstance(request, BacktestRequest):
         check_backtest(request, series)
     elif isinstance(request, DiagnosticRequest):
@@ -86,7 +99,6 @@ def check(request: Request, series: Series, others: Others) -> None:
     elif isinstance(request.model, BootExpos):
         boot_expos.prepare(request.model, series, request)
     else:
-        check_horizon(getattr(request, "horizon", 1))
         FORECASTERS[request.model.type].check(
             request.model, cut_curves(series, request.model, request)
         )

@@ -6,12 +6,15 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.gzip import GZipMiddleware
 
 from tailcast import __version__
 from tailcast.service.access import OPEN_PATHS, AccessControl
+from tailcast.service.caching import Etags
 from tailcast.service.context import Service
 from tailcast.service.problems import PROBLEM_RESPONSES, Problem, install_handlers
 from tailcast.service.routes import (
+    batches,
     fit_questions,
     forecast_questions,
     health,
@@ -19,6 +22,7 @@ from tailcast.service.routes import (
     results,
     series,
     submit,
+    views,
 )
 from tailcast.service.uploads import BodyLimits
 from tailcast.settings import Settings
@@ -55,9 +59,22 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    for module in (series, submit, jobs, results, fit_questions, forecast_questions, health):
+    for module in (
+        series,
+        submit,
+        jobs,
+        batches,
+        results,
+        fit_questions,
+        forecast_questions,
+        views,
+        health,
+    ):
         app.include_router(module.router)
     install_handlers(app)
+    # The last one added sees a request first.
+    app.add_middleware(Etags)
+    app.add_middleware(GZipMiddleware, minimum_size=2048, compresslevel=1)
     app.add_middleware(BodyLimits)
     app.add_middleware(AccessControl, settings=settings)
     _complete_openapi(app)
@@ -70,7 +87,8 @@ def _complete_openapi(app: FastAPI) -> None:
 
     def openapi() -> dict[str, Any]:
         document = generate()
-        document["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+        for model in (Problem, batches.BatchSubmission):
+            document["components"]["schemas"][model.__name__] = model.model_json_schema()
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"key": []}, {}]
         for path in OPEN_PATHS:

@@ -1,7 +1,8 @@
 """The `tailcast` command. Heavy imports wait until a command needs them."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -33,7 +34,7 @@ def serve(
 ) -> None:
     """Run the API, and the jobs too unless TAILCAST_BROKER_URL is set."""
     configure_process()
-    from tailcast.service import launch
+    from tailcast.service.commands import launch
 
     launch.serve(host, port)
 
@@ -44,7 +45,7 @@ def worker(
 ) -> None:
     """Run a Celery worker."""
     configure_process()
-    from tailcast.service import launch
+    from tailcast.service.commands import launch
 
     launch.work(concurrency)
 
@@ -52,7 +53,7 @@ def worker(
 @app.command()
 def migrate() -> None:
     """Upgrade the database to this version."""
-    from tailcast.service import launch
+    from tailcast.service.commands import launch
 
     launch.upgrade_database(launch.read_settings())
     typer.echo("The database is up to date.")
@@ -66,13 +67,134 @@ def compile_() -> None:
     compile_kernels()
 
 
+File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A record, as downloaded.")]
+Model = Annotated[str, typer.Option(help="A model's type, or its JSON.")]
+Tail = Annotated[Literal["upper", "lower"], typer.Option()]
+Value = Annotated[str | None, typer.Option(help="The column or variable to read.")]
+Station = Annotated[str | None, typer.Option(help="The station to read.")]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Another parameter of the upload, such as unit=mm."),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=JSON", help="Another field of the request, such as seed=1."
+    ),
+]
+Url = Annotated[
+    str | None,
+    typer.Option(
+        help="A running service; its key goes in TAILCAST_KEY. By default a temporary one."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Output = Annotated[
+    list[Path] | None,
+    typer.Option("--output", "-o", help="Write a .csv, .nc, .parquet, .json, .png, .svg or .html."),
+]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 5 if there are warnings.")]
+
+
+def _pairs(texts: list[str] | None, option: str) -> list[tuple[str, str]]:
+    if not all("=" in text for text in texts or []):
+        raise typer.BadParameter("write it as NAME=VALUE", param_hint=option)
+    return [(text.partition("=")[0], text.partition("=")[2]) for text in texts or []]
+
+
+def _reading(
+    file: Path, value: str | None, station: str | None, read: list[str] | None
+) -> dict[str, Any]:
+    query: dict[str, list[str]] = {}
+    for name, text in _pairs(read, "--read"):
+        query.setdefault(name, []).append(text)
+    given = {
+        "name": file.name.encode(errors="replace").decode()[:200],
+        "value": value,
+        "station": station,
+    }
+    return {name: text for name, text in given.items() if text} | query
+
+
+def _request(model: str, tail: str, fields: list[str] | None) -> dict[str, Any]:
+    try:
+        spec = json.loads(model) if model.lstrip().startswith("{") else {"type": model}
+        return {"model": spec, "tail": tail} | {
+            name: json.loads(text) for name, text in _pairs(fields, "--set")
+        }
+    except json.JSONDecodeError as error:
+        raise typer.BadParameter(f"{error.doc!r} is not JSON: {error.msg}") from None
+
+
+@app.command()
+def forecast(
+    file: File,
+    model: Model = "auto",
+    quantile: Annotated[list[float] | None, typer.Option(help="Repeat it for several.")] = None,
+    horizon: int = 1,
+    tail: Tail = "upper",
+    value: Value = None,
+    station: Station = None,
+    read: Read = None,
+    fields: Set = None,
+    url: Url = None,
+    as_json: Json = False,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Forecast the coming year's quantiles from a file."""
+    from tailcast.service.commands.analyse import Delivery, Task, run
+
+    request = (
+        {"horizon": horizon}
+        | ({"quantiles": quantile} if quantile else {})
+        | _request(model, tail, fields)
+    )
+    task = Task("forecasts", file.read_bytes(), _reading(file, value, station, read), request)
+    run(task, Delivery(url, as_json, output or [], strict))
+
+
+@app.command()
+def fit(
+    file: File,
+    model: Model = "gev",
+    period: Annotated[
+        list[float] | None, typer.Option(help="In years; repeat it for several.")
+    ] = None,
+    tail: Tail = "upper",
+    value: Value = None,
+    station: Station = None,
+    read: Read = None,
+    fields: Set = None,
+    url: Url = None,
+    as_json: Json = False,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Fit a model of extremes to a file, and give its return levels."""
+    from tailcast.service.commands.analyse import Delivery, Task, run
+
+    reading, request = _reading(file, value, station, read), _request(model, tail, fields)
+    run(
+        Task("fits", file.read_bytes(), reading, request, period or []),
+        Delivery(url, as_json, output or [], strict),
+    )
+
+
 @app.command()
 def demo(
     file: Annotated[
         Path | None, typer.Argument(exists=True, dir_okay=False, help="Your own record.")
     ] = None,
 ) -> None:
-    """Start a temporary service, forecast a synthetic station over HTTP, and stop."""
-    from tailcast.service.demo import run_demo
+    """Forecast a synthetic station on a temporary service, and write a report."""
+    from tailcast.service import synthetic
+    from tailcast.service.commands.analyse import Delivery, Task, run
 
-    run_demo(file)
+    reading = _reading(file, None, None, None) if file else {"name": synthetic.NAME, "unit": "°C"}
+    report = Path("tailcast-demo.html")
+    run(
+        Task("forecasts", file.read_bytes() if file else synthetic.daily_csv(), reading, {}),
+        Delivery(outputs=[report]),
+    )
+    typer.echo(f"\nOpen the report: {report.resolve().as_uri()}")

@@ -49,3 +49,10 @@ FORECAST_EXAMPLES = _examples(
         "series": _SERIES,
     },
 )
+BATCH_EXAMPLES = _examples(
+    put_in_your_own_ids={
+        "kind": "fit",
+        "request": {"model": {"type": "gev"}},
+        "series_ids": ["0" * 32],
+    }
+)

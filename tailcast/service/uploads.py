@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
@@ -18,7 +19,8 @@ from tailcast.service.readers.files import check_nesting
 from tailcast.service.readers.options import MOST_BYTES_SENT, TooLargeError
 
 MOST_REQUEST_BYTES = 16 * 2**20
-_UPLOAD_PATHS = "/v1/series"
+_UPLOAD_PATHS = ("/v1/series", "/v1/batches")
+# Only a few files are read at a time.
 _READERS = asyncio.Semaphore(4)
 
 _FILE = {"type": "string", "format": "binary"}
@@ -86,24 +88,37 @@ class BodyLimits:
 
 
 @asynccontextmanager
-async def received_file(request: Request) -> AsyncIterator[Path]:
-    """The body, or its one multipart file, on disk. Only a few are read at a time."""
+async def received_file(
+    request: Request, field: str | None = None
+) -> AsyncIterator[tuple[Path, bytes | None]]:
+    """The body or its one multipart file, on disk, and the text of a multipart `field`."""
     with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
         with (path := Path(folder, "upload")).open("wb") as file:
-            async for chunk in _chunks(request):
-                file.write(chunk)
+            text = None
+            if request.headers.get("content-type", "").startswith("multipart/form-data"):
+                text = await _copy_form(request, field, file)
+            else:
+                async for chunk in request.stream():
+                    file.write(chunk)
         async with _READERS:
-            yield path
+            yield path, text
 
 
-async def _chunks(request: Request) -> AsyncIterator[bytes]:
-    if not request.headers.get("content-type", "").startswith("multipart/form-data"):
-        async for chunk in request.stream():
-            yield chunk
-        return
-    async with request.form(max_files=2, max_fields=20) as form:
-        parts = [part for _, part in form.multi_items()]
-        if len(parts) != 1 or not isinstance(parts[0], UploadFile):
-            raise DataError("Upload exactly one file, and give any options as query parameters.")
+async def _copy_form(request: Request, field: str | None, file: BinaryIO) -> bytes | None:
+    async with request.form(max_files=3, max_fields=20) as form:
+        parts = [part for name, part in form.multi_items() if name != field]
+        if len(parts) != 1 or not isinstance(parts[0], UploadFile) or (field and field not in form):
+            beside = f" beside the part `{field}`" if field else ""
+            raise DataError(
+                f"Upload exactly one file{beside}, and give any options as query parameters."
+            )
         while chunk := await parts[0].read(2**20):
-            yield chunk
+            file.write(chunk)
+        text = form.get(field or "")
+        return (
+            await text.read()
+            if isinstance(text, UploadFile)
+            else text.encode(errors="replace")
+            if text is not None
+            else None
+        )

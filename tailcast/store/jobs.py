@@ -11,9 +11,11 @@ from tailcast.store.database import Clock
 from tailcast.store.tables import Document, JobRow, now
 
 UNFINISHED = ("accepted", "running")
+STATUSES = (*UNFINISHED, "successful", "failed", "dismissed")
 MOST_ATTEMPTS = 3
 # A waiting job is published again after these pauses, if the queue is empty.
-_PAUSES_SECONDS = (2.0, 4.0, 8.0, 15.0)
+FIRST_PAUSE_SECONDS = 2.0
+_LATER_PAUSES_SECONDS = (4.0, 8.0, 15.0)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Claim:
 def add_job(
     session: Session, kind: str, request: Document, series_id: str, fit_id: str | None = None
 ) -> JobRow:
-    deadline = Clock() + _PAUSES_SECONDS[0]
+    deadline = Clock() + FIRST_PAUSE_SECONDS
     row = JobRow(kind=kind, request=request, series_id=series_id, fit_id=fit_id, deadline=deadline)
     session.add(row)
     session.flush()
@@ -53,7 +55,7 @@ def claim_job(session: Session, job_id: str, lease: float) -> Claim | None:
         .values(attempts=JobRow.attempts + 1, progress=0, message="Started")
         .returning(JobRow.kind, JobRow.request, JobRow.series_id, JobRow.fit_id)
     ).first()
-    return Claim(job_id, token, *row) if row else None
+    return Claim(job_id, token, row.kind, row.request, row.series_id, row.fit_id) if row else None
 
 
 def renew(session: Session, claim: Claim, lease: float, progress: int, message: str) -> bool:
@@ -78,9 +80,9 @@ def hand_back(session: Session, claim: Claim) -> bool:
     return bool(_requeue_where(session, claim.held, attempts=JobRow.attempts - 1))
 
 
-def dismiss_where(session: Session, condition: ColumnElement[bool], message: str) -> None:
+def dismiss_where(session: Session, condition: ColumnElement[bool], message: str) -> list[str]:
     unfinished = condition & JobRow.status.in_(UNFINISHED)
-    _change(session, unfinished, status="dismissed", message=message, finished=now())
+    return _change(session, unfinished, status="dismissed", message=message, finished=now())
 
 
 def recover_expired(session: Session, limit: int) -> list[str]:
@@ -95,11 +97,12 @@ def recover_expired(session: Session, limit: int) -> list[str]:
     return _requeue_where(session, chosen)
 
 
-def take_overdue(session: Session, limit: int) -> list[str]:
+def take_overdue(session: Session, limit: int, batched: bool = False) -> list[str]:
     """Waiting jobs that are due to be published again; each then waits longer."""
     overdue = (JobRow.status == "accepted") & (JobRow.deadline < Clock())
-    pauses = dict(enumerate(_PAUSES_SECONDS[1:]))
-    pause = case(pauses, value=JobRow.republished, else_=_PAUSES_SECONDS[-1])
+    overdue &= JobRow.batch_id.is_not(None) if batched else JobRow.batch_id.is_(None)
+    pauses = dict(enumerate(_LATER_PAUSES_SECONDS))
+    pause = case(pauses, value=JobRow.republished, else_=_LATER_PAUSES_SECONDS[-1])
     chosen = overdue & JobRow.id.in_(_oldest(session, overdue, limit))
     return sorted(
         _change(session, chosen, deadline=Clock() + pause, republished=JobRow.republished + 1)
@@ -113,7 +116,7 @@ def _oldest(session: Session, condition: ColumnElement[bool], limit: int) -> lis
 
 def _requeue_where(session: Session, condition: ColumnElement[bool], **more: Any) -> list[str]:
     waiting = {"status": "accepted", "progress": 0, "message": "Waiting for another worker"}
-    deadline = Clock() + _PAUSES_SECONDS[0]
+    deadline = Clock() + FIRST_PAUSE_SECONDS
     return _change(session, condition, **waiting, claim=None, deadline=deadline, **more)
 
 

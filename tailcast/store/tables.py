@@ -64,6 +64,14 @@ class SeriesRow(Listed):
     data: Mapped[bytes] = mapped_column(deferred=True)
 
 
+class BatchRow(Listed):
+    __tablename__ = "batches"
+
+    kind: Mapped[str]
+    request: Mapped[Document]
+    cancelled: Mapped[bool] = mapped_column(default=False)
+
+
 class JobRow(Listed):
     """A job outlives what it read and what it made, so it has no foreign key to them."""
 
@@ -72,6 +80,7 @@ class JobRow(Listed):
         Index(None, "status", "id"),
         Index(None, "kind", "id"),
         Index(None, "series_id", "id"),
+        Index(None, "batch_id", "id"),
     )
 
     kind: Mapped[str]
@@ -82,7 +91,9 @@ class JobRow(Listed):
     started: Mapped[datetime | None]
     finished: Mapped[datetime | None]
     request: Mapped[Document]
-    series_id: Mapped[str] = mapped_column(String(32))
+    series_id: Mapped[str | None] = mapped_column(String(32))
+    batch_id: Mapped[str | None] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
+    label: Mapped[str | None]  # the series' name within a batch
     fit_id: Mapped[str | None] = mapped_column(String(32))
     result_id: Mapped[str | None] = mapped_column(String(32), index=True)
     error: Mapped[Document | None]

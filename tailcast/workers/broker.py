@@ -2,19 +2,19 @@
 
 import logging
 import threading
-from queue import SimpleQueue
 
 import redis
 from celery import Celery
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from tailcast.workers.queue import BrokerDownError
+from tailcast.workers.queue import BrokerDownError, Lanes
 
 log = logging.getLogger(__name__)
 
 TASK = "tailcast.run_job"
-QUEUE = "tailcast"
+# A worker looks at them in alphabetical order.
+QUEUES = {False: "tailcast", True: "tailcast.batches"}
 _PATIENCE = {"socket_timeout": 1.0, "socket_connect_timeout": 1.0}
 
 
@@ -25,7 +25,8 @@ def celery_app(broker_url: str) -> Celery:
         # These outrank a CELERY_BROKER_URL that was meant for another program.
         broker_read_url=broker_url,
         broker_write_url=broker_url,
-        task_default_queue=QUEUE,
+        task_default_queue=QUEUES[False],
+        broker_transport_options={"queue_order_strategy": "sorted"},
         task_ignore_result=True,
         task_acks_late=True,
         task_publish_retry=False,
@@ -46,30 +47,32 @@ class BrokerQueue:
         self._app = celery_app(broker_url)
         self._app.conf.broker_transport_options = _PATIENCE | {"max_retries": 0}
         self._redis = redis.Redis.from_url(broker_url, retry=Retry(NoBackoff(), 1), **_PATIENCE)
-        self._outbox: SimpleQueue[str | None] = SimpleQueue()
+        self._outbox, self._stopped = Lanes(), threading.Event()
         self._thread = threading.Thread(target=self._send, name="publisher", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        self._outbox.put(None)
+        self._stopped.set()
         self._thread.join(timeout=3)
         self._redis.close()
         self._app.close()
 
-    def publish(self, job_id: str) -> None:
-        self._outbox.put(job_id)
+    def publish(self, job_id: str, batched: bool = False) -> None:
+        self._outbox.put(job_id, batched)
 
-    def depth(self) -> int:
+    def depth(self, batched: bool = False) -> int:
         try:
-            return int(self._redis.llen(QUEUE)) + self._outbox.qsize()
+            return self._outbox.size(batched) + int(self._redis.llen(QUEUES[batched]))
         except redis.RedisError as error:
             raise BrokerDownError from error
 
     def _send(self) -> None:
-        while job_id := self._outbox.get():
+        while (taken := self._outbox.take(timeout=0.2)) or not self._stopped.is_set():
             try:
-                self._app.send_task(TASK, args=[job_id])
+                if taken:
+                    self._app.send_task(TASK, args=[taken[0]], queue=QUEUES[taken[1]])
             except Exception as error:
-                log.warning("Job %s was not published (%s)", job_id, type(error).__name__)
+                log.warning("Publishing failed (%s); the sweeper will retry", type(error).__name__)
+                self._outbox.clear()

@@ -6,7 +6,7 @@ from celery import signals
 
 from tailcast.settings import Settings
 from tailcast.store.database import Database
-from tailcast.workers.broker import TASK, BrokerQueue, celery_app
+from tailcast.workers.broker import QUEUES, TASK, BrokerQueue, celery_app
 from tailcast.workers.runner import Runner, prepare_process
 from tailcast.workers.sweeper import Sweeper
 
@@ -35,6 +35,11 @@ def run_worker(settings: Settings, broker_url: str) -> None:
     # With a receiver here, Celery leaves logging as the command set it up.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     prepare_process()
-    options = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    options = [
+        "--without-gossip",
+        "--without-mingle",
+        "--without-heartbeat",
+        f"--queues={','.join(QUEUES.values())}",
+    ]
     options += [f"--concurrency={settings.concurrency}", "--hostname=tailcast@%h"]
     app.start(["--quiet", "worker", *options])

@@ -6,9 +6,9 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from queue import Empty, Queue
 
 from tailcast.settings import Settings
+from tailcast.workers.queue import Lanes
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ _STOP_PATIENCE_SECONDS = 5.0
 class PoolQueue:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._waiting: Queue[str] = Queue()
+        self._waiting = Lanes()
         self._stopped = threading.Event()
         self._children: set[subprocess.Popen[bytes]] = set()
         self._spawning = threading.Lock()
@@ -47,11 +47,11 @@ class PoolQueue:
         for thread in self._threads:
             thread.join()
 
-    def publish(self, job_id: str) -> None:
-        self._waiting.put(job_id)
+    def publish(self, job_id: str, batched: bool = False) -> None:
+        self._waiting.put(job_id, batched)
 
-    def depth(self) -> int:
-        return self._waiting.qsize()
+    def depth(self, batched: bool = False) -> int:
+        return self._waiting.size(batched)
 
     def _supervise(self) -> None:
         while child := self._spawn():
@@ -90,13 +90,10 @@ class PoolQueue:
         """The child writes a line whenever it is free."""
         assert child.stdin and child.stdout
         while child.stdout.readline():
-            job_id = None
-            while job_id is None:
+            while not (taken := self._waiting.take(timeout=0.2)):
                 if self._stopped.is_set() or child.poll() is not None:
                     return
-                with suppress(Empty):
-                    job_id = self._waiting.get(timeout=0.2)
-            child.stdin.write(f"{job_id}\n".encode())
+            child.stdin.write(f"{taken[0]}\n".encode())
 
 
 def _close_input(child: subprocess.Popen[bytes]) -> None:

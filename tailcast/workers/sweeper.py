@@ -46,11 +46,11 @@ class Sweeper:
             log.warning("The lease of job %s ran out; it is published again", job_id)
             self._queue.publish(job_id)
         # While messages wait, a waiting job is most likely among them.
-        if self._queue.depth() == 0:
+        for batched in (lane for lane in (False, True) if self._queue.depth(lane) == 0):
             with self._database.write() as session:
-                overdue = jobs.take_overdue(session, _MOST_A_SWEEP)
+                overdue = jobs.take_overdue(session, _MOST_A_SWEEP, batched)
             for job_id in overdue:
-                self._queue.publish(job_id)
+                self._queue.publish(job_id, batched)
 
     def _loop(self) -> None:
         failing = False

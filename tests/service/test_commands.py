@@ -1,7 +1,11 @@
+import json
 import subprocess
 
+import pandas as pd
 import pytest
 
+from tailcast.service import synthetic
+from tailcast.service.commands.temporary import free_port
 from tests.support.servers import BIN, clean_environment
 
 
@@ -12,11 +16,68 @@ def tailcast(folder, *arguments, **settings):
     )
 
 
-def test_the_demo_forecasts_a_station_labelled_synthetic(tmp_path):
+def test_the_demo_forecasts_a_station_labelled_synthetic_and_ends_with_a_report(tmp_path):
     demo = tailcast(tmp_path, "demo")
     assert demo.returncode == 0, demo.stderr
     assert "Synthetic" in demo.stdout
-    assert "2026" in demo.stdout
+    assert demo.stdout.strip().endswith((tmp_path / "tailcast-demo.html").as_uri())
+    assert "Forecast for 2026" in (tmp_path / "tailcast-demo.html").read_text()
+    assert [path.name for path in tmp_path.iterdir()] == ["tailcast-demo.html"]
+
+
+def test_forecast_and_fit_against_a_running_service(tmp_path, server):
+    (tmp_path / "[bold]my.csv").write_bytes(synthetic.daily_csv())
+    common = ["[bold]my.csv", "--url", server.url]
+    forecast = tailcast(
+        tmp_path,
+        "forecast",
+        *common,
+        "--model",
+        "fgev",
+        "--quantile",
+        "0.9",
+        "--set",
+        "bands=null",
+        "--json",
+        "-o",
+        "f.nc",
+        "-o",
+        "f.png",
+    )
+    assert json.loads(forecast.stdout)["steps"][0]["quantiles"][0]["p"] == 0.9
+    assert [(tmp_path / name).read_bytes()[1:4] for name in ("f.nc", "f.png")] == [b"HDF", b"PNG"]
+
+    fit = tailcast(
+        tmp_path,
+        "fit",
+        *common,
+        "--period",
+        "100",
+        "-o",
+        "levels.csv",
+        "--strict",
+        "--set",
+        "years=[2013,2025]",
+    )
+    level = pd.read_csv(tmp_path / "levels.csv").level[0]
+    assert fit.stdout.startswith("[bold]my.csv: 29,220 values")
+    assert f"{level:.1f}" in fit.stdout
+    assert (fit.returncode, "Warning: Only 13 extremes" in fit.stderr) == (5, True)
+
+
+def test_exit_codes(tmp_path, server):
+    (tmp_path / "two.csv").write_text(
+        "year,a,b\n" + "".join(f"{1990 + n},{n},{n % 5}\n" for n in range(30))
+    )
+    cases = [
+        (["--url", server.url, "--value", "a", "--model", "gpd"], 1, "No threshold leaves"),
+        (["-o", "out.docx"], 2, ".csv"),
+        (["--url", server.url], 3, "--read value="),
+        (["--url", f"http://127.0.0.1:{free_port()}"], 4, "--url"),
+    ]
+    for arguments, code, cause in cases:
+        ended = tailcast(tmp_path, "fit", "two.csv", *arguments)
+        assert (ended.returncode, cause in ended.stderr) == (code, True), ended.stderr
 
 
 @pytest.mark.parametrize(

@@ -9,32 +9,14 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
-        "jobs",
+        "batches",
         sa.Column("id", sa.String(length=32), nullable=False),
         sa.Column("created", sa.DateTime(timezone=True), nullable=False),
         sa.Column("kind", sa.String(), nullable=False),
-        sa.Column("status", sa.String(), nullable=False),
-        sa.Column("progress", sa.Integer(), nullable=False),
-        sa.Column("message", sa.String(), nullable=False),
-        sa.Column("attempts", sa.Integer(), nullable=False),
-        sa.Column("started", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("finished", sa.DateTime(timezone=True), nullable=True),
         sa.Column("request", sa.JSON(), nullable=False),
-        sa.Column("series_id", sa.String(length=32), nullable=False),
-        sa.Column("fit_id", sa.String(length=32), nullable=True),
-        sa.Column("result_id", sa.String(length=32), nullable=True),
-        sa.Column("error", sa.JSON(), nullable=True),
-        sa.Column("claim", sa.String(length=32), nullable=True),
-        sa.Column("deadline", sa.Double(), nullable=False),
-        sa.Column("republished", sa.Integer(), nullable=False),
-        sa.PrimaryKeyConstraint("id", name=op.f("pk_jobs")),
+        sa.Column("cancelled", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
     )
-    with op.batch_alter_table("jobs", schema=None) as batch_op:
-        batch_op.create_index(batch_op.f("ix_jobs_kind_id"), ["kind", "id"], unique=False)
-        batch_op.create_index(batch_op.f("ix_jobs_result_id"), ["result_id"], unique=False)
-        batch_op.create_index(batch_op.f("ix_jobs_series_id_id"), ["series_id", "id"], unique=False)
-        batch_op.create_index(batch_op.f("ix_jobs_status_id"), ["status", "id"], unique=False)
-
     op.create_table(
         "series",
         sa.Column("id", sa.String(length=32), nullable=False),
@@ -94,6 +76,39 @@ def upgrade() -> None:
     )
     with op.batch_alter_table("fits", schema=None) as batch_op:
         batch_op.create_index(batch_op.f("ix_fits_series_id"), ["series_id"], unique=False)
+
+    op.create_table(
+        "jobs",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("created", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("status", sa.String(), nullable=False),
+        sa.Column("progress", sa.Integer(), nullable=False),
+        sa.Column("message", sa.String(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("started", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("finished", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("request", sa.JSON(), nullable=False),
+        sa.Column("series_id", sa.String(length=32), nullable=True),
+        sa.Column("batch_id", sa.String(length=32), nullable=True),
+        sa.Column("label", sa.String(), nullable=True),
+        sa.Column("fit_id", sa.String(length=32), nullable=True),
+        sa.Column("result_id", sa.String(length=32), nullable=True),
+        sa.Column("error", sa.JSON(), nullable=True),
+        sa.Column("claim", sa.String(length=32), nullable=True),
+        sa.Column("deadline", sa.Double(), nullable=False),
+        sa.Column("republished", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["batch_id"], ["batches.id"], name=op.f("fk_jobs_batch_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_jobs")),
+    )
+    with op.batch_alter_table("jobs", schema=None) as batch_op:
+        batch_op.create_index(batch_op.f("ix_jobs_batch_id_id"), ["batch_id", "id"], unique=False)
+        batch_op.create_index(batch_op.f("ix_jobs_kind_id"), ["kind", "id"], unique=False)
+        batch_op.create_index(batch_op.f("ix_jobs_result_id"), ["result_id"], unique=False)
+        batch_op.create_index(batch_op.f("ix_jobs_series_id_id"), ["series_id", "id"], unique=False)
+        batch_op.create_index(batch_op.f("ix_jobs_status_id"), ["status", "id"], unique=False)
 
     op.create_table(
         "forecasts",

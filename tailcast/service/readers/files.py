@@ -2,10 +2,10 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from tailcast.models.base import DataError
 from tailcast.service.readers import binary, containers
@@ -31,6 +31,7 @@ _NETCDF, _PARQUET, _OLD_EXCEL = (
 )
 BINARY_MARKS = (*_NETCDF, _PARQUET, _OLD_EXCEL, containers.GZIP, containers.ZIP)
 _JSON = re.compile(r'\A\s*(\{|\[\s*[\d{\["-].*[,\]]|\[\s*\n)|"(time|values|curves)" *: *\[')
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_file(content: bytes, options: FileOptions) -> Reading:
@@ -80,7 +81,7 @@ def read_stations(content: bytes, options: FileOptions, columns_too: bool = Fals
             _check_one_usgs_layout(text)
             table = ghcn_table(text, options) or text_table(text)
         elif (
-            isinstance(document := _parsed(text), list)
+            isinstance(document := parsed_json(text), list)
             and document
             and all(isinstance(row, dict) for row in document)
         ):
@@ -102,7 +103,7 @@ def check_nesting(content: bytes) -> None:
         )
 
 
-def _parsed(text: str) -> Any:
+def parsed_json(text: str) -> Any:
     def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
             names = [name for name, _ in pairs]
@@ -122,20 +123,24 @@ def _parsed(text: str) -> Any:
         raise DataError(f"The body is not valid JSON: {error}.") from None
 
 
-def _json_reading(document: Any, options: FileOptions) -> Reading:
-    if unused := sorted(options.model_dump(exclude_defaults=True).keys() - {"name", "unit"}):
-        raise DataError(
-            f"The parameter `{unused[0]}` is for files, and the body is a JSON series. Leave it "
-            f"out."
-        )
+def validated(model: type[Model], document: Any) -> Model:
     try:
-        body = SeriesBody.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
         raise DataError(
             explain(
                 [entry | {"loc": ("body", *entry["loc"])} for entry in error.errors()], document
             )
         ) from None
+
+
+def _json_reading(document: Any, options: FileOptions) -> Reading:
+    if unused := sorted(options.model_dump(exclude_defaults=True).keys() - {"name", "unit"}):
+        raise DataError(
+            f"The parameter `{unused[0]}` is for files, and the body is a JSON series. Leave it "
+            f"out."
+        )
+    body = validated(SeriesBody, document)
     return read_json(
         body.model_copy(
             update={"name": options.name or body.name, "unit": options.unit or body.unit}

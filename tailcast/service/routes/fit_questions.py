@@ -2,16 +2,18 @@
 
 from typing import Annotated, Literal, Self
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import AfterValidator, Field, model_validator
 
-from tailcast.models.base import DataError, Frozen, Level, Probability, Year
-from tailcast.models.extremes.result import ExtremesFit
+from tailcast.models.base import Frozen, Level, Probability, Year
 from tailcast.models.extremes.risk import checking, comparing, peaks, questions
 from tailcast.models.extremes.risk.intervals import IntervalOptions, Reopened
-from tailcast.service.answers import Id
+from tailcast.service.answers import Id, json_response
 from tailcast.service.context import Running, Service
-from tailcast.workers.stored import load_fit, load_series
+from tailcast.service.routes.results import FormatQuery
+from tailcast.service.views import exports
+from tailcast.service.views.subject import Subject
+from tailcast.service.views.tidy import level_rows
 
 router = APIRouter(prefix="/v1/fits/{id}", tags=["fits"])
 
@@ -46,7 +48,7 @@ class ClimateQuery(IntervalOptions):
         return questions.Climate(self.year, _pairs(self.covariate))
 
 
-class LevelsQuery(ClimateQuery):
+class LevelsQuery(ClimateQuery, FormatQuery):
     period: Annotated[list[Period], Field(min_length=1, max_length=50)] = [2, 5, 10, 20, 50, 100]
     """In years."""
 
@@ -108,23 +110,25 @@ class CompareQuery(Frozen):
 
 
 def reopened(service: Service, fit_id: str, options: IntervalOptions | None = None) -> Reopened:
-    with service.database.read() as session:
-        fit, series_id = load_fit(session, fit_id)
-        if not isinstance(fit, ExtremesFit):
-            raise DataError(
-                f"This is a fit of the forecast model `{fit.model.type}`. Ask its forecasts, or "
-                f"fit `gev`, `r_largest`, `gpd` or `point_process`."
-            )
-        series = load_series(session, series_id)
-    return Reopened(fit, series, options)
+    return Subject.load(service.database, "fit", fit_id).reopened(options)
 
 
-@router.get("/return-levels")
+@router.get("/return-levels", response_model=questions.ReturnLevels, responses=exports.EXPORTS)
 def get_return_levels(
-    id: str, query: Annotated[LevelsQuery, Query()], service: Running
-) -> questions.ReturnLevels:
+    id: str, request: Request, query: Annotated[LevelsQuery, Query()], service: Running
+) -> Response:
     """The level that is passed once in each period."""
-    return questions.return_levels(reopened(service, id, query), query.period, query.climate)
+    subject = Subject.load(service.database, "fit", id)
+    answer = questions.return_levels(
+        subject.reopened(query), query.period, query.climate
+    ).model_dump()
+    if (form := exports.wanted_format(request, query.format)) == "json":
+        return json_response(answer)
+    table, facts = (
+        exports.with_context(level_rows(answer), answer),
+        exports.provenance(subject.document | answer, subject.name),
+    )
+    return exports.export(table, form, facts, f"{subject.name or 'series'}-return-levels")
 
 
 @router.get("/exceedance")

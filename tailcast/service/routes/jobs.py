@@ -3,8 +3,10 @@
 import asyncio
 import re
 import time
+from collections.abc import Callable
 from datetime import datetime
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, Literal, Protocol, TypeVar
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -12,7 +14,7 @@ from fastapi.concurrency import run_in_threadpool
 from tailcast.models.base import Frozen
 from tailcast.service.answers import Id, Page, PageQuery, next_url
 from tailcast.service.context import Running, Service
-from tailcast.store.jobs import UNFINISHED, dismiss_where
+from tailcast.store.jobs import dismiss_where
 from tailcast.store.rows import find, page
 from tailcast.store.tables import JobRow
 
@@ -25,6 +27,14 @@ Prefer = Annotated[
     str | None,
     Header(description="`wait=N` holds the answer until the job ends, for up to 60 seconds."),
 ]
+
+
+class Ending(Protocol):
+    @property
+    def finished(self) -> datetime | None: ...
+
+
+Work = TypeVar("Work", bound=Ending)
 
 
 class JobError(Frozen):
@@ -40,7 +50,9 @@ class Job(Frozen):
     """From 0 to 100."""
     message: str
     attempts: int
-    series_id: str
+    series_id: str | None
+    """null for a station of a batch that could not be read."""
+    batch_id: str | None
     created: datetime
     started: datetime | None
     finished: datetime | None
@@ -52,6 +64,7 @@ class JobQuery(PageQuery):
     status: Status | None = None
     kind: Kind | None = None
     series_id: Id | None = None
+    batch_id: Id | None = None
 
 
 def shown(row: JobRow) -> Job:
@@ -64,16 +77,18 @@ def read_job(service: Service, job_id: str) -> Job:
         return shown(find(session, JobRow, job_id))
 
 
-async def wait_for(service: Service, job: Job, prefer: str | None, response: Response) -> Job:
+async def wait_for(
+    read: Callable[[], Work], job: Work, prefer: str | None, response: Response
+) -> Work:
     """Honour `Prefer: wait=N` (RFC 7240), holding no thread or connection meanwhile."""
     asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', prefer or "", re.IGNORECASE | re.ASCII)
     if asked:
         seconds, began = min(int(asked[1]), LONGEST_WAIT_SECONDS), time.monotonic()
         response.headers["Preference-Applied"] = f"wait={seconds}"
-        while job.status in UNFINISHED and (waited := time.monotonic() - began) < seconds:
+        while job.finished is None and (waited := time.monotonic() - began) < seconds:
             # Looking less often as time passes keeps the delay a small share of the wait.
             await asyncio.sleep(min(0.015 + waited / 25, 0.5, seconds - waited))
-            job = await run_in_threadpool(read_job, service, job.id)
+            job = await run_in_threadpool(read)
     return job
 
 
@@ -86,7 +101,8 @@ def list_jobs(request: Request, query: Annotated[JobQuery, Query()], service: Ru
 
 @router.get("/{id}")
 async def get_job(id: str, response: Response, service: Running, prefer: Prefer = None) -> Job:
-    return await wait_for(service, await run_in_threadpool(read_job, service, id), prefer, response)
+    read = partial(read_job, service, id)
+    return await wait_for(read, await run_in_threadpool(read), prefer, response)
 
 
 @router.delete("/{id}")

@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import create_model
 
-from tailcast.models.analyses import Forecast, curves_of, parse_fit
+from tailcast.models.analyses import Forecast, curves_of
 from tailcast.models.backtests import Backtest
 from tailcast.models.base import Frozen
 from tailcast.models.functional.model import with_curves
@@ -17,11 +17,12 @@ from tailcast.models.registry import Diagnostic, Fit
 from tailcast.service.answers import DeleteQuery, Id, Page, PageQuery, json_response, next_url
 from tailcast.service.context import Running
 from tailcast.service.readers.reading import Text
+from tailcast.service.views import exports
+from tailcast.service.views.subject import Subject, identity
+from tailcast.service.views.tidy import tidy
 from tailcast.store.deleting import delete_item
-from tailcast.store.results import read_result
 from tailcast.store.rows import page
-from tailcast.store.tables import RESULT_TABLES, Document, ForecastRow, ResultRow
-from tailcast.workers.stored import load_series
+from tailcast.store.tables import RESULT_TABLES
 
 router = APIRouter(prefix="/v1")
 
@@ -55,42 +56,54 @@ class ForecastQuery(ResultQuery):
     fit_id: Id | None = None
 
 
-class FitQuery(Frozen):
+class FormatQuery(Frozen):
+    format: exports.Format | None = None
+    """By default from `Accept`, or JSON."""
+
+
+class FitQuery(FormatQuery):
     curves: bool = False
     """Add each year's location, scale and shape on the grid."""
     draws: bool = False
     """Add the posterior or bootstrap draws."""
 
 
-def identity(row: ResultRow) -> Document:
-    links = {"fit_id": row.fit_id} if isinstance(row, ForecastRow) else {}
-    return {"id": row.id, "series_id": row.series_id, **links, "created": row.created}
+def _answer(subject: Subject, request: Request, asked: exports.Format | None) -> Response:
+    if (form := exports.wanted_format(request, asked)) == "json":
+        return json_response(subject.document)
+    table = exports.with_context(tidy(subject), subject.document)
+    facts = exports.provenance(subject.document, subject.name)
+    return exports.export(table, form, facts, f"{subject.name or 'series'}-{subject.kind}")
 
 
-@router.get("/fits/{id}", response_model=_stored(Fit), tags=["fits"])
-def get_fit(id: str, query: Annotated[FitQuery, Query()], service: Running) -> Response:
-    with service.database.read() as session:
-        row, document = read_result(session, "fit", id)
-        if query.curves and isinstance(fit := parse_fit(document), FunctionalFit):
-            curves = curves_of(fit, load_series(session, row.series_id))
-            document = with_curves(fit, curves).model_dump(mode="json")
-        if "coefficients" in document and not query.draws:
-            document["coefficients"] = document["coefficients"] | {"draws": None}
-        return json_response(identity(row) | document)
+@router.get("/fits/{id}", response_model=_stored(Fit), responses=exports.EXPORTS, tags=["fits"])
+def get_fit(
+    id: str, request: Request, query: Annotated[FitQuery, Query()], service: Running
+) -> Response:
+    subject = Subject.load(service.database, "fit", id)
+    if query.curves and isinstance(fit := subject.fit, FunctionalFit):
+        subject.document |= with_curves(fit, curves_of(fit, subject.series)).model_dump(mode="json")
+    if "coefficients" in subject.document and not query.draws:
+        subject.document["coefficients"] = subject.document["coefficients"] | {"draws": None}
+    return _answer(subject, request, query.format)
 
 
 def _add_collection(kind: str, filters: Any, schema: Any = None) -> None:
     path, table = f"/{kind}s", RESULT_TABLES[kind]
 
-    def get_result(id: str, service: Running) -> Response:
-        with service.database.read() as session:
-            row, document = read_result(session, kind, id)
-            return json_response(identity(row) | document)
+    def get_result(
+        id: str, request: Request, query: Annotated[FormatQuery, Query()], service: Running
+    ) -> Response:
+        return _answer(Subject.load(service.database, kind, id), request, query.format)
 
     if schema:
-        router.get(path + "/{id}", response_model=schema, name=f"get_{kind}", tags=[f"{kind}s"])(
-            get_result
-        )
+        router.get(
+            path + "/{id}",
+            response_model=schema,
+            responses=exports.EXPORTS,
+            name=f"get_{kind}",
+            tags=[f"{kind}s"],
+        )(get_result)
 
     @router.get(path, name=f"list_{kind}s", tags=[f"{kind}s"])
     def list_results(

@@ -57,7 +57,7 @@ async def create_series(
     request: Request, response: Response, options: Annotated[FileOptions, Query()], service: Running
 ) -> StoredSeries:
     """Store a series, from JSON or a file as its provider publishes it."""
-    async with received_file(request) as path:
+    async with received_file(request) as (path, _):
         (packed,) = await run_in_threadpool(read_upload, path, options)
     return await run_in_threadpool(_store, service, packed, response)
 
@@ -71,7 +71,7 @@ async def extend_series(
     service: Running,
 ) -> StoredSeries:
     """Store a new series: this one and further rows. This one and its results stay as they are."""
-    async with received_file(request) as path:
+    async with received_file(request) as (path, _):
         packed = await run_in_threadpool(_extension, service, id, path, options)
     return await run_in_threadpool(_store, service, packed, response)
 

@@ -1,5 +1,6 @@
 """The POSTs that start jobs."""
 
+from functools import partial
 from typing import Annotated, Any, Self
 
 from fastapi import APIRouter, Body, Response
@@ -13,7 +14,7 @@ from tailcast.service import examples
 from tailcast.service.context import Running, Service
 from tailcast.service.readers.isolated import Packed
 from tailcast.service.readers.json_series import SeriesBody, read_json
-from tailcast.service.routes.jobs import Job, Kind, Prefer, shown, wait_for
+from tailcast.service.routes.jobs import Job, Kind, Prefer, read_job, shown, wait_for
 from tailcast.store.jobs import add_job
 from tailcast.store.rows import find
 from tailcast.store.series import add_series
@@ -105,7 +106,7 @@ async def _submit(
 ) -> Job:
     job = await run_in_threadpool(_accept, service, kind, body)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
-    return await wait_for(service, job, prefer, response)
+    return await wait_for(partial(read_job, service, job.id), job, prefer, response)
 
 
 @router.post("/fits", status_code=202, tags=["fits"])

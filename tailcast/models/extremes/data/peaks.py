@@ -75,6 +75,12 @@ def peak_dataset(
 
     warnings = list(observed.warnings)
     index = intervals_estimate(found.exceedances, observed.stretch)
+    if settled.candidates and settled.value == settled.candidates[0].threshold:
+        message = (
+            f"The automatic threshold, {settled.value:g}, is the mildest that was tried. If the "
+            "tail changes further out, rare levels are biased: see the `thresholds` diagnostic."
+        )
+        warnings.append(Notice(code="threshold_at_edge", message=message))
     weight = max(index, 0.01) if asked_index == "auto" else asked_index or 1.0
     if asked_index:
         spec = spec.model_copy(update={"extremal_index": weight})

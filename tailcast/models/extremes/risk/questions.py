@@ -99,7 +99,7 @@ class Converted(Answer):
 def return_levels(fit: Reopened, periods: Sequence[float], at: Climate) -> ReturnLevels:
     intensity, levels = fit.intensity(at.year, at.covariates).needs_years(), []
     for period in periods:
-        rate = _rate_of_period(fit, period)
+        rate = rate_of_period(fit, period)
         found = _level(fit, intensity, rate, f"{period:g}-year level")
         predictive = _predictive_level(fit, intensity, rate) if fit.method == "posterior" else None
         levels.append(
@@ -157,7 +157,7 @@ def change(
     """Of `value` or, without one, of the level that has that `period` in the climate `at`."""
     now, then = (fit.intensity(c.year, c.covariates).needs_years() for c in (at, reference))
     if value is None:
-        value = fit.sign * float(now.level(fit.estimate[None], _rate_of_period(fit, period))[0])
+        value = fit.sign * float(now.level(fit.estimate[None], rate_of_period(fit, period))[0])
     level, rates, earlier = fit.sign * value, _rates(fit, now, value), _rates(fit, then, value)
     if rates[0] == 0:
         raise DataError(f"The fit says that {value:g} is impossible then. Ask with a `period`.")
@@ -236,7 +236,7 @@ def as_range(numbers: Floats) -> Range:
     return Range(estimate=estimate, lower=lower, upper=upper)
 
 
-def _rate_of_period(fit: Reopened, period: float) -> float:
+def rate_of_period(fit: Reopened, period: float) -> float:
     if fit.predictors.data.exposure:
         return 1 / period
     if period <= 1:

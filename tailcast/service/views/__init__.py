@@ -1,0 +1,1 @@
+"""Stored results as tables, files, pictures, sentences and pages."""

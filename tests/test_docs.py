@@ -1,0 +1,81 @@
+"""The examples in the README and docs/ run as they are printed."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tailcast.service import synthetic
+from tailcast.service.routes import submit
+from tests.support.servers import BIN
+from tests.support.shared import ROOT, unavailable
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def run(command, script, server, folder):
+    (folder / "station.csv").write_bytes(synthetic.daily_csv())
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
+    script = script.replace("localhost:8000", f"127.0.0.1:{server.port}")
+    ended = subprocess.run(
+        [*command, script], cwd=folder, env=environment, capture_output=True, text=True, timeout=200
+    )
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+def test_the_readmes_commands(server, tmp_path):
+    if not (shutil.which("curl") and shutil.which("jq")):
+        unavailable("needs curl and jq")
+    script = "".join(
+        block
+        for block in blocks(PAGES[0], "sh")
+        if not block.startswith(("make", "tailcast serve"))
+    )
+    printed = run(["bash", "-euo", "pipefail", "-c"], script, server, tmp_path)
+    assert all(
+        word in printed for word in ("new_record_probability", "poor_track_record", "Return levels")
+    )
+    assert (tmp_path / "report.html").exists()
+
+
+def test_the_pipeline_recipe(server, tmp_path):
+    script = "\n".join(blocks(ROOT / "docs/pipelines.md", "python"))
+    printed = run([sys.executable, "-c"], script, server, tmp_path)
+    assert "simultaneous_upper" in printed
+    assert "successful" in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_requests_are_valid(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    kinds = (
+        submit.ForecastSubmission,
+        submit.FitSubmission,
+        submit.BacktestSubmission,
+        submit.DiagnosticSubmission,
+    )
+    for block in blocks(page, "json"):
+        for text in re.split(r"\n(?=\{)", block.strip()):
+            if text.startswith('{"series_id"'):
+                assert any(is_valid(kind, json.loads(text)) for kind in kinds), text
+
+
+def is_valid(kind, request):
+    try:
+        return kind.model_validate(request)
+    except ValueError:
+        return False
