@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test lint check constraints
+.PHONY: install demo test lint check constraints openapi
 
 install: .venv/installed
 
@@ -23,6 +23,10 @@ lint: .venv/installed-dev
 	TAILCAST_DATABASE_URL=sqlite:///.venv/check.db $(BIN)/alembic check
 
 check: lint test
+
+# Refuses a change that would break a client.
+openapi: .venv/installed-dev
+	$(BIN)/python -m tests.support.compatibility
 
 # Pins whatever is installed. To upgrade, install the new versions first.
 constraints:

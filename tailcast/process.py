@@ -1,7 +1,15 @@
 """What every long-running Tailcast process sets up first."""
 
+import json
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
+from typing import Any
+
+_IDS: ContextVar[dict[str, str] | None] = ContextVar("ids", default=None)
 
 
 def limit_blas_threads() -> None:
@@ -12,5 +20,39 @@ def limit_blas_threads() -> None:
 
 def configure_process() -> None:
     limit_blas_threads()
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s %(message)s")
-    logging.getLogger("alembic").setLevel(logging.WARNING)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonLines())
+    logging.basicConfig(level=logging.INFO, handlers=[handler])
+    logging.captureWarnings(True)
+    for chatty in ("alembic", "celery.app.trace", "celery.worker.strategy", "matplotlib"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
+
+
+@contextmanager
+def logging_with(**ids: str) -> Iterator[None]:
+    """Every line logged within carries these ids."""
+    token = _IDS.set((_IDS.get() or {}) | ids)
+    try:
+        yield
+    finally:
+        _IDS.reset(token)
+
+
+def fields(**values: Any) -> dict[str, Any]:
+    """For a log call's `extra`."""
+    return {"fields": values}
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **(_IDS.get() or {}),
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry, default=str)

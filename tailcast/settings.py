@@ -23,7 +23,11 @@ class Settings(BaseSettings):
     api_keys: Annotated[tuple[str, ...], NoDecode] = Field((), repr=False)
     read_keys: Annotated[tuple[str, ...], NoDecode] = Field((), repr=False)
     concurrency: int = Field(default_factory=lambda: min(_cores(), 4), ge=1)
-    lease_seconds: float = Field(30.0, ge=1)
+    lease_seconds: float = Field(30.0, ge=1, le=86_400)
+    job_seconds: float = Field(900.0, gt=0, le=86_400)
+    grace_seconds: float = Field(20.0, ge=0)
+    queue_limit: int = Field(20_000, ge=1)
+    allow_open: bool = False
 
     @field_validator("api_keys", "read_keys", mode="before")
     @classmethod
@@ -52,3 +56,8 @@ class Settings(BaseSettings):
     @property
     def has_keys(self) -> bool:
         return bool(self.api_keys or self.read_keys)
+
+    @property
+    def kill_after_seconds(self) -> float:
+        """For a process too frozen to keep its own time limit."""
+        return self.job_seconds + self.lease_seconds + 15

@@ -13,10 +13,12 @@ from tailcast.models.extremes.result import ExtremesFit
 from tailcast.models.extremes.spec import ExtremesSpec
 from tailcast.models.extremes.terms import Variable
 from tailcast.models.forecasting.annual import forecast_maxima
+from tailcast.models.forecasting.bands import BandSpec
 from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import ForecastBody, ForecastOptions, forecast_curves
 from tailcast.models.forecasting.interface import LONGEST_HORIZON
 from tailcast.models.forecasting.questions import Outlook
+from tailcast.models.limits import check_forecast_size
 from tailcast.models.progress import SILENT, Progress
 from tailcast.models.quality import series_warnings
 from tailcast.models.registry import (
@@ -82,8 +84,8 @@ def parse_fit(document: dict[str, Any]) -> Fit:
 
 def check_alone(request: Request) -> None:
     """Raise DataError if no series could serve the request."""
-    if isinstance(request, ForecastRequest) and not isinstance(request.model, BootExpos):
-        check_horizon(request.horizon)
+    if isinstance(request, ForecastRequest):
+        _check_size(request, None if isinstance(request.model, BootExpos) else 1)
 
 
 def check(request: Request, series: Series, others: Others) -> None:
@@ -95,13 +97,14 @@ def check(request: Request, series: Series, others: Others) -> None:
         if series.step == "curves":
             raise DataError("Diagnostics need a series of `values`, and this one has `curves`.")
     elif isinstance(request.model, ExtremesSpec):
-        check_extremes(request.model, series, request, others)
+        check_extremes(request.model, series, request, others, getattr(request, "bootstrap", None))
     elif isinstance(request.model, BootExpos):
         boot_expos.prepare(request.model, series, request)
     else:
-        FORECASTERS[request.model.type].check(
-            request.model, cut_curves(series, request.model, request)
-        )
+        curves = cut_curves(series, request.model, request)
+        FORECASTERS[request.model.type].check(request.model, curves)
+        if isinstance(request, ForecastRequest):
+            _check_size(request, len(curves.grid))
 
 
 def run_fit(
@@ -121,7 +124,7 @@ def run_forecast(
     if fit is None:
         fit = _fit_forecaster(request.model, series, request, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
-    fit = forecasting(fit, request.horizon)
+    fit = forecasting(fit, request)
     header = Result(
         years=fit.years, tail=fit.tail, seed=request.seed, unit=fit.unit, warnings=fit.warnings
     )
@@ -140,20 +143,26 @@ def run_diagnostic(
     return DIAGNOSTICS[request.model.type](request.model, series, request, progress)
 
 
-def forecasting(fit: Fit, horizon: int) -> ForecastFit:
-    """The fit, if it can forecast that far."""
+def forecasting(fit: Fit, options: ForecastOptions) -> ForecastFit:
+    """The fit, if it can make that forecast."""
     if isinstance(fit, ExtremesFit):
         raise DataError(f"A `{fit.model.type}` fit makes no forecasts. Ask it for return levels.")
-    if not isinstance(fit, BootExposFit):
-        check_horizon(horizon)
+    _check_size(options, None if isinstance(fit, BootExposFit) else len(fit.grid))
     return fit
 
 
-def check_horizon(years: int) -> None:
-    if years > LONGEST_HORIZON:
+def _check_size(options: ForecastOptions, points: int | None) -> None:
+    """`points` is None for a model that forecasts single steps, not yearly curves."""
+    if points is None:
+        draws = (options.bands or BandSpec()).draws
+        return check_forecast_size(options.horizon, len(options.quantiles), draws, 1)
+    if options.horizon > LONGEST_HORIZON:
         raise DataError(
-            f"`horizon` is {years}: it should be less than or equal to {LONGEST_HORIZON} years."
+            f"`horizon` is {options.horizon}: it should be less than or equal to {LONGEST_HORIZON} "
+            f"years."
         )
+    draws = options.bands.draws if options.bands else 1
+    return check_forecast_size(options.horizon, len(options.quantiles), draws, points)
 
 
 def curves_of(fit: CurveFits, series: Series) -> Curves:
@@ -164,7 +173,7 @@ def outlook_of(
     fit: Fit, series: Series, horizon: int, draws: int | None = None, seed: int = DEFAULT_SEED
 ) -> Outlook:
     """`draws` and `seed` are the forecast's, for a model whose distribution is its draws."""
-    fit = forecasting(fit, horizon)
+    assert not isinstance(fit, ExtremesFit)
     if isinstance(fit, BootExposFit):
         return boot_expos.boot_expos_outlook(fit, series, horizon, draws, seed)
     curves = curves_of(fit, series)

@@ -13,6 +13,7 @@ from tailcast.models.forecasting.bands import BandSpec
 from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import QuantileOptions
 from tailcast.models.functional.spec import Fgaev
+from tailcast.models.limits import check_backtest_size
 from tailcast.models.progress import SILENT, Progress
 from tailcast.models.quality import series_warnings
 from tailcast.models.registry import FORECASTERS, CurveModel
@@ -64,7 +65,14 @@ def check_backtest(request: BacktestRequest, series: Series) -> tuple[Curves, li
     curves.require(
         FEWEST_TRAINING_YEARS + (request.test_years or _FEWEST_TEST_YEARS), "this backtest"
     )
-    return curves, years_to_test(curves, request.test_years)
+    rows, draws = (
+        years_to_test(curves, request.test_years),
+        request.bands.draws if request.bands else 1,
+    )
+    check_backtest_size(
+        len(request.models), len(rows), len(request.quantiles), draws, len(curves.grid)
+    )
+    return curves, rows
 
 
 def run_backtest(request: BacktestRequest, series: Series, progress: Progress = SILENT) -> Backtest:

@@ -12,6 +12,7 @@ from tailcast import __version__
 from tailcast.service.access import OPEN_PATHS, AccessControl
 from tailcast.service.caching import Etags
 from tailcast.service.context import Service
+from tailcast.service.observing import Observing
 from tailcast.service.problems import PROBLEM_RESPONSES, Problem, install_handlers
 from tailcast.service.routes import (
     batches,
@@ -77,6 +78,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(GZipMiddleware, minimum_size=2048, compresslevel=1)
     app.add_middleware(BodyLimits)
     app.add_middleware(AccessControl, settings=settings)
+    app.add_middleware(Observing)
     _complete_openapi(app)
     return app
 

@@ -31,12 +31,15 @@ def main(
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=1, max=65535)] = 8000,
+    allow_open: Annotated[
+        bool, typer.Option("--allow-open", help="Serve other hosts without keys.")
+    ] = False,
 ) -> None:
     """Run the API, and the jobs too unless TAILCAST_BROKER_URL is set."""
     configure_process()
     from tailcast.service.commands import launch
 
-    launch.serve(host, port)
+    launch.serve(host, port, allow_open)
 
 
 @app.command()
@@ -57,6 +60,19 @@ def migrate() -> None:
 
     launch.upgrade_database(launch.read_settings())
     typer.echo("The database is up to date.")
+
+
+@app.command()
+def prune(
+    days: Annotated[float, typer.Option(min=0, max=36_500, help="Keep what is newer than this.")],
+    series: Annotated[bool, typer.Option("--series", help="Delete unused old series too.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count.")] = False,
+) -> None:
+    """Delete old jobs, batches, results and idempotency keys."""
+    from tailcast.service.commands import launch
+
+    counts = ", ".join(f"{n} {name}" for name, n in launch.prune_old(days, series, dry_run).items())
+    typer.echo(f"{'Would delete' if dry_run else 'Deleted'} {counts}.")
 
 
 @app.command(name="compile")

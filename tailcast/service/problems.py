@@ -16,7 +16,8 @@ from starlette.requests import ClientDisconnect
 from tailcast.models.base import DataError
 from tailcast.service.readers.options import AmbiguousError, TooLargeError
 from tailcast.service.validation import explain
-from tailcast.store.errors import InUseError, NotFoundError
+from tailcast.store.database import is_outage
+from tailcast.store.errors import InUseError, KeyReusedError, NotFoundError, QueueFullError
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,8 @@ _CAUSES: dict[type[Exception], tuple[int, str]] = {
     DataError: (422, "unusable_data"),
     NotFoundError: (404, "not_found"),
     InUseError: (409, "in_use"),
+    KeyReusedError: (422, "key_reused"),
+    QueueFullError: (429, "queue_full"),
 }
 
 
@@ -65,6 +68,11 @@ class ProblemError(Exception):
         )
 
 
+INTERNAL_ERROR = ProblemError(
+    500,
+    "internal_error",
+    "Tailcast met a fault of its own. Its log has it under this X-Request-ID.",
+)
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
     status: {
         "description": description,
@@ -75,16 +83,16 @@ PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
 
 
 def install_handlers(app: FastAPI) -> None:
-    unavailable = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+    """Any other error is logged, and answered as INTERNAL_ERROR, by `Observing`."""
     expected = (
         *_CAUSES,
-        *unavailable,
+        exc.SQLAlchemyError,
         ProblemError,
         ClientDisconnect,
         RequestValidationError,
         HTTPException,
     )
-    for kind in (*expected, Exception):
+    for kind in expected:
         app.add_exception_handler(kind, _handle)
 
 
@@ -109,11 +117,13 @@ def as_problem(request: Request, error: Exception) -> ProblemError:
             route = f"{request.method} {request.url.path[:200]}"
             detail = f"{error.detail}: {route}. See /docs for the routes and what they take."
             return ProblemError(error.status_code, code, detail, error.headers)
-        case exc.OperationalError() | exc.InterfaceError() | exc.TimeoutError():
+        case exc.SQLAlchemyError() if is_outage(error):
             log.warning("The database did not answer: %s", type(error).__name__)
             detail = "The database is not answering. Try again shortly."
             return ProblemError(503, "database_unavailable", detail, {"Retry-After": "5"})
     for cause, (status, code) in _CAUSES.items():
         if isinstance(error, cause):
-            return ProblemError(status, code, str(error))
-    return ProblemError(500, "internal_error", "Tailcast met a fault of its own. Its log has more.")
+            return ProblemError(
+                status, code, str(error), {"Retry-After": "10"} if status == 429 else None
+            )
+    raise error

@@ -4,10 +4,11 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, Double, NullPool, create_engine, event
+from sqlalchemy import Connection, Double, NullPool, create_engine, event, exc
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.functions import FunctionElement
@@ -39,7 +40,8 @@ def _postgresql_clock(*_: Any, **__: Any) -> str:
 
 
 class Database:
-    def __init__(self, url: str, pooled: bool = True) -> None:
+    def __init__(self, url: str, pooled: bool = True, idle_seconds: float = 60) -> None:
+        """A process that freezes within a transaction loses its locks after `idle_seconds`."""
         self.is_sqlite = url.startswith("sqlite")
         pool = {"pool_size": 10, "max_overflow": 10} if pooled else {"poolclass": NullPool}
         self.engine = create_engine(
@@ -54,6 +56,8 @@ class Database:
         if self.is_sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
+        else:
+            event.listen(self.engine, "connect", partial(_configure_postgresql, idle_seconds))
         # A result spans tables, and must not be read half deleted.
         snapshot = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
         self._reader = self.engine.execution_options(**snapshot)
@@ -72,6 +76,17 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the same work may succeed later."""
+    passing = isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError)
+    return passing or (isinstance(error, exc.DBAPIError) and error.connection_invalidated)
+
+
+def _configure_postgresql(idle_seconds: float, connection: Any, _: Any) -> None:
+    connection.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * idle_seconds)}")
+    connection.commit()
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:

@@ -1,5 +1,7 @@
 """Deleting a series or a result, and what depends on it."""
 
+from typing import Any
+
 from sqlalchemy import ColumnElement, delete, func, select, update
 from sqlalchemy.orm import Session
 
@@ -37,8 +39,11 @@ def delete_item(session: Session, kind: str, identifier: str, cascade: bool) -> 
     for condition in jobs.values():
         dismiss_where(session, condition, f"Cancelled, because its {kind} was deleted")
     for other, condition in (dependents | {table: table.id == identifier}).items():
-        made_it = JobRow.result_id.in_(select(other.id).where(condition))
-        session.execute(
-            update(JobRow).where(made_it).values(result_id=None, message="Its result was deleted")
-        )
+        forget_results(session, select(other.id).where(condition))
     session.execute(delete(table).where(table.id == identifier))
+
+
+def forget_results(session: Session, identifiers: Any) -> None:
+    """Their jobs stay, without a link that leads nowhere."""
+    made_them = update(JobRow).where(JobRow.result_id.in_(identifiers))
+    session.execute(made_them.values(result_id=None, message="Its result was deleted"))

@@ -10,3 +10,11 @@ class NotFoundError(LookupError):
 
 class InUseError(Exception):
     """Something else depends on the row."""
+
+
+class QueueFullError(Exception):
+    """Too many jobs are waiting."""
+
+
+class KeyReusedError(Exception):
+    """An idempotency key came again with another request."""

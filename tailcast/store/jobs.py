@@ -35,6 +35,10 @@ class Claim:
         return mine & (JobRow.status == "running")
 
 
+def in_lane(batched: bool) -> ColumnElement[bool]:
+    return JobRow.batch_id.is_not(None) if batched else JobRow.batch_id.is_(None)
+
+
 def add_job(
     session: Session, kind: str, request: Document, series_id: str, fit_id: str | None = None
 ) -> JobRow:
@@ -100,7 +104,7 @@ def recover_expired(session: Session, limit: int) -> list[str]:
 def take_overdue(session: Session, limit: int, batched: bool = False) -> list[str]:
     """Waiting jobs that are due to be published again; each then waits longer."""
     overdue = (JobRow.status == "accepted") & (JobRow.deadline < Clock())
-    overdue &= JobRow.batch_id.is_not(None) if batched else JobRow.batch_id.is_(None)
+    overdue &= in_lane(batched)
     pauses = dict(enumerate(_LATER_PAUSES_SECONDS))
     pause = case(pauses, value=JobRow.republished, else_=_LATER_PAUSES_SECONDS[-1])
     chosen = overdue & JobRow.id.in_(_oldest(session, overdue, limit))

@@ -81,6 +81,7 @@ class JobRow(Listed):
         Index(None, "kind", "id"),
         Index(None, "series_id", "id"),
         Index(None, "batch_id", "id"),
+        Index(None, "status", "batch_id", "id"),
     )
 
     kind: Mapped[str]
@@ -89,7 +90,7 @@ class JobRow(Listed):
     message: Mapped[str] = mapped_column(default="Waiting for a worker")
     attempts: Mapped[int] = mapped_column(default=0)
     started: Mapped[datetime | None]
-    finished: Mapped[datetime | None]
+    finished: Mapped[datetime | None] = mapped_column(index=True)
     request: Mapped[Document]
     series_id: Mapped[str | None] = mapped_column(String(32))
     batch_id: Mapped[str | None] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
@@ -101,6 +102,15 @@ class JobRow(Listed):
     # On the database's clock: when a lease ends, or when a waiting job may be published again.
     deadline: Mapped[float]
     republished: Mapped[int] = mapped_column(default=0)
+
+
+class FirstAnswerRow(Base):
+    __tablename__ = "first_answers"
+
+    key: Mapped[str] = mapped_column(String(64), primary_key=True)
+    created: Mapped[datetime] = mapped_column(default=now)
+    fingerprint: Mapped[str] = mapped_column(String(64))
+    answer: Mapped[Document]
 
 
 class ResultRow(Listed):

@@ -33,7 +33,7 @@ class PoolQueue:
             thread.start()
 
     def stop(self) -> None:
-        """A child leaves when its input closes, as it also does if this process is killed."""
+        """A child hands its job back and leaves when its input closes, also if we are killed."""
         with self._spawning:
             self._stopped.set()
             children = list(self._children)
@@ -69,6 +69,7 @@ class PoolQueue:
     def _spawn(self) -> subprocess.Popen[bytes] | None:
         environment = os.environ | {
             "TAILCAST_DATABASE_URL": self._settings.database_url,
+            "TAILCAST_JOB_SECONDS": str(self._settings.job_seconds),
             "TAILCAST_LEASE_SECONDS": str(self._settings.lease_seconds),
         }
         with self._spawning:
@@ -89,11 +90,17 @@ class PoolQueue:
     def _feed(self, child: subprocess.Popen[bytes]) -> None:
         """The child writes a line whenever it is free."""
         assert child.stdin and child.stdout
-        while child.stdout.readline():
+        free = child.stdout.readline()
+        while free:
             while not (taken := self._waiting.take(timeout=0.2)):
                 if self._stopped.is_set() or child.poll() is not None:
                     return
             child.stdin.write(f"{taken[0]}\n".encode())
+            watchdog = threading.Timer(self._settings.kill_after_seconds, child.kill)
+            watchdog.daemon = True
+            watchdog.start()
+            free = child.stdout.readline()
+            watchdog.cancel()
 
 
 def _close_input(child: subprocess.Popen[bytes]) -> None:

@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 from queue import SimpleQueue
+from typing import Any
 
 from tailcast.process import configure_process
 
@@ -14,10 +15,16 @@ def main() -> None:
     to_parent = os.dup(1)
     os.dup2(2, 1)  # a stray print must not look like "free"
 
+    runners: list[Any] = []  # empty while the slow imports below are under way
+
     def listen() -> None:
         for line in sys.stdin:
             job_ids.put(line.strip())
-        os._exit(0)
+        try:
+            for each in runners:
+                each.hand_back()
+        finally:
+            os._exit(0)
 
     threading.Thread(target=listen, name="parent", daemon=True).start()
 
@@ -25,7 +32,7 @@ def main() -> None:
     from tailcast.workers.runner import Runner, prepare_process
 
     prepare_process()
-    runner = Runner(Settings())
+    runners.append(runner := Runner(Settings()))
     while True:
         os.write(to_parent, b"\n")
         runner.run(job_ids.get())

@@ -6,6 +6,7 @@ import threading
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from tailcast.process import fields
 from tailcast.store import jobs
 from tailcast.store.database import Database
 from tailcast.workers.queue import BrokerDownError, JobQueue
@@ -43,7 +44,7 @@ class Sweeper:
         with self._database.write() as session:
             expired = jobs.recover_expired(session, _MOST_A_SWEEP)
         for job_id in expired:
-            log.warning("The lease of job %s ran out; it is published again", job_id)
+            log.warning("A lease ran out; the job is published again", extra=fields(job_id=job_id))
             self._queue.publish(job_id)
         # While messages wait, a waiting job is most likely among them.
         for batched in (lane for lane in (False, True) if self._queue.depth(lane) == 0):

@@ -1,5 +1,7 @@
 """What each kind of job reads, computes and writes."""
 
+from typing import NamedTuple
+
 from sqlalchemy.orm import Session
 
 from tailcast.models.analyses import (
@@ -13,6 +15,8 @@ from tailcast.models.analyses import (
 from tailcast.models.backtests import BacktestRequest, run_backtest
 from tailcast.models.base import Result
 from tailcast.models.progress import Progress
+from tailcast.models.registry import Fit
+from tailcast.models.series import Series
 from tailcast.store.database import Database
 from tailcast.store.jobs import Claim
 from tailcast.store.results import add_result
@@ -21,12 +25,22 @@ from tailcast.store.tables import Document, FitRow, SeriesRow
 from tailcast.workers.stored import load_covariates, load_fit, load_series
 
 
-def compute(database: Database, claim: Claim, progress: Progress) -> dict[str, Document]:
-    """The job's results by kind, in the order in which they are stored."""
+class Inputs(NamedTuple):
+    series: Series
+    fit: Fit | None
+    covariates: dict[str, Series]
+
+
+def load(database: Database, claim: Claim) -> Inputs:
     with database.read() as session:
         series = load_series(session, claim.series_id)
         fit = load_fit(session, claim.fit_id)[0] if claim.fit_id else None
-        others = load_covariates(session, claim.request.get("covariates", {}))
+        return Inputs(series, fit, load_covariates(session, claim.request.get("covariates", {})))
+
+
+def compute(claim: Claim, inputs: Inputs, progress: Progress) -> dict[str, Document]:
+    """The job's results by kind, in the order in which they are stored."""
+    series, fit, others = inputs
     results: dict[str, Result]
     if claim.kind == "fit":
         results = {"fit": run_fit(FitRequest(**claim.request), series, others, progress)}

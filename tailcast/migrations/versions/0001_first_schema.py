@@ -18,6 +18,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
     )
     op.create_table(
+        "first_answers",
+        sa.Column("key", sa.String(length=64), nullable=False),
+        sa.Column("created", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("fingerprint", sa.String(length=64), nullable=False),
+        sa.Column("answer", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("key", name=op.f("pk_first_answers")),
+    )
+    op.create_table(
         "series",
         sa.Column("id", sa.String(length=32), nullable=False),
         sa.Column("created", sa.DateTime(timezone=True), nullable=False),
@@ -105,9 +113,13 @@ def upgrade() -> None:
     )
     with op.batch_alter_table("jobs", schema=None) as batch_op:
         batch_op.create_index(batch_op.f("ix_jobs_batch_id_id"), ["batch_id", "id"], unique=False)
+        batch_op.create_index(batch_op.f("ix_jobs_finished"), ["finished"], unique=False)
         batch_op.create_index(batch_op.f("ix_jobs_kind_id"), ["kind", "id"], unique=False)
         batch_op.create_index(batch_op.f("ix_jobs_result_id"), ["result_id"], unique=False)
         batch_op.create_index(batch_op.f("ix_jobs_series_id_id"), ["series_id", "id"], unique=False)
+        batch_op.create_index(
+            batch_op.f("ix_jobs_status_batch_id_id"), ["status", "batch_id", "id"], unique=False
+        )
         batch_op.create_index(batch_op.f("ix_jobs_status_id"), ["status", "id"], unique=False)
 
     op.create_table(

@@ -34,7 +34,8 @@ from tailcast.models.extremes.result import (
     PeakCounts,
 )
 from tailcast.models.extremes.spec import MOMENT_METHODS, BlockSpec, ExtremesSpec, Gpd
-from tailcast.models.extremes.terms import covariates_of
+from tailcast.models.extremes.terms import covariates_of, matrix_of
+from tailcast.models.limits import check_fit_size
 from tailcast.models.progress import SILENT, Progress
 from tailcast.models.quality import series_warnings
 from tailcast.models.series import Series
@@ -75,16 +76,32 @@ def reopen(fit: ExtremesFit, series: Series) -> Predictors:
 
 
 def check_extremes(
-    spec: ExtremesSpec, series: Series, scope: Scope, others: Mapping[str, Series]
+    spec: ExtremesSpec,
+    series: Series,
+    scope: Scope,
+    others: Mapping[str, Series],
+    bootstrap: int | None,
 ) -> None:
     """All that can be checked without choosing or fitting a threshold."""
     kept = _kept(others, spec)
-    if not isinstance(spec, BlockSpec) and (
+    if isinstance(spec, BlockSpec) or not (
         spec.threshold == "auto" or getattr(spec.threshold, "terms", [])
     ):
-        observe(spec, series, scope, covariate_names(spec), _opened(kept))
-    else:
-        size_problem(_prepare(spec, series, scope, kept)[0])
+        _sized_problem(_prepare(spec, series, scope, kept)[0], bootstrap)
+        return
+    observed = observe(spec, series, scope, covariate_names(spec), _opened(kept))
+    row, lists = observed.frame.take(np.zeros(1, dtype=np.int64)), spec.terms().values()
+    check_fit_size(sum(matrix_of(terms, row, row).shape[1] for terms in lists), 1, 1)
+
+
+def _sized_problem(predictors: Predictors, bootstrap: int | None) -> Problem:
+    data = predictors.data
+    check_fit_size(
+        len(predictors.names), len(data.exposure.frame if data.exposure else data.values), 1
+    )
+    problem = size_problem(predictors)
+    check_fit_size(len(predictors.names), len(problem.values), bootstrap or 1)
+    return problem
 
 
 @dataclass(frozen=True)
@@ -109,7 +126,7 @@ def fit_extremes(
     progress.report(0, "Selecting the extremes")
     kept, rng = _kept(others, spec), np.random.default_rng(scope.seed)
     predictors, threshold = _prepare(spec, series, scope, kept)
-    problem, data = size_problem(predictors), predictors.data
+    problem, data = _sized_problem(predictors, bootstrap), predictors.data
     outcome = _estimate(predictors, problem, scope.sign, bootstrap, rng, progress.part(0.2, 0.8))
     estimate, covariance, draws, log_smoothing = _natural(predictors, problem, outcome, rng)
 

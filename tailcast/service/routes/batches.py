@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -17,19 +18,22 @@ from tailcast.service.answers import Page, PageQuery, next_url
 from tailcast.service.context import Running, Service
 from tailcast.service.examples import BATCH_EXAMPLES
 from tailcast.service.readers.files import parsed_json, validated
-from tailcast.service.readers.isolated import MOST_STATIONS, Packed, read_upload
+from tailcast.service.readers.isolated import MOST_STATIONS, read_upload
 from tailcast.service.readers.options import FileOptions
+from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.routes.fit_questions import Period
 from tailcast.service.routes.jobs import Kind, Prefer, Status, wait_for
 from tailcast.service.uploads import MOST_REQUEST_BYTES, received_file
 from tailcast.service.views import exports, tidy
 from tailcast.service.views.subject import Subject
 from tailcast.store import batches
+from tailcast.store.backlog import check_room
 from tailcast.store.errors import NotFoundError
+from tailcast.store.idempotency import first_answer, write_once
 from tailcast.store.jobs import dismiss_where
 from tailcast.store.rows import find, page
 from tailcast.store.series import add_series
-from tailcast.store.tables import BatchRow, JobRow
+from tailcast.store.tables import BatchRow, Document, JobRow
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 
@@ -126,21 +130,39 @@ def _checked(content: bytes, with_file: bool) -> BatchSubmission:
     return body.model_copy(update={"request": request.model_dump(mode="json")})
 
 
-def _accept(service: Service, body: BatchSubmission, stations: list[Packed]) -> Batch:
-    with service.database.write() as session:
-        members = batches.named(session, body.series_ids) + [
-            batches.Member(
-                None if each.error else add_series(session, each.summary, each.data).id,
-                each.summary["name"],
-                each.error,
-            )
-            for each in stations
-        ]
-        row, waiting = batches.add_batch(session, body.kind, body.request, members)
-        batch = _shown(session, row)
+def _accept(
+    service: Service,
+    path: Path,
+    field: bytes | None,
+    options: FileOptions,
+    key: str | None,
+    request: Request,
+) -> Batch:
+    """The batch's JSON is `field` if a file was uploaded, and the file at `path` if not."""
+    if answer := first_answer(service.database, attempt := attempt_of(key, request, path, field)):
+        return Batch.model_validate(answer)
+    with path.open("rb") as file:
+        body = _checked(
+            file.read(MOST_REQUEST_BYTES + 1) if field is None else field, field is not None
+        )
+    stations = [] if field is None else read_upload(path, options, every_station=True)
+    waiting: list[str] = []
+
+    def create(session: Session) -> Document:
+        check_room(
+            session, service.settings.queue_limit, len(body.series_ids or stations), batched=True
+        )
+        members = batches.named(session, body.series_ids)
+        for each in stations:
+            series_id = None if each.error else add_series(session, each.summary, each.data).id
+            members.append(batches.Member(series_id, each.summary["name"], each.error))
+        row, waiting[:] = batches.add_batch(session, body.kind, body.request, members)
+        return _shown(session, row).model_dump(mode="json")
+
+    answer, _ = write_once(service.database, attempt, create)
     for job_id in waiting:
         service.queue.publish(job_id, batched=True)
-    return batch
+    return Batch.model_validate(answer)
 
 
 @router.post("", status_code=202, openapi_extra=_BODY)
@@ -150,16 +172,13 @@ async def create_batch(
     options: Annotated[FileOptions, Query()],
     service: Running,
     prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Batch:
     """Apply one request to stored series, or to every station (or value column) of a file."""
     async with received_file(request, field="batch") as (path, field):
-        body = await run_in_threadpool(
-            _checked, path.read_bytes() if field is None else field, field is not None
+        batch = await run_in_threadpool(
+            _accept, service, path, field, options, idempotency_key, request
         )
-        stations = (
-            [] if field is None else await run_in_threadpool(read_upload, path, options, True)
-        )
-    batch = await run_in_threadpool(_accept, service, body, stations)
     response.headers["Location"] = f"/v1/batches/{batch.id}"
     return await wait_for(partial(_read, service, batch.id), batch, prefer, response)
 

@@ -1,15 +1,16 @@
-"""Health checks. They need no key."""
+"""Health checks, which need no key, and metrics."""
 
 from typing import Literal
 
 from fastapi import APIRouter, Response
-from sqlalchemy import select
+from fastapi.responses import PlainTextResponse
 from sqlalchemy.exc import SQLAlchemyError
 
 from tailcast import __version__
 from tailcast.models.base import Frozen
 from tailcast.service.context import Running
-from tailcast.store.tables import JobRow
+from tailcast.service.observing import metrics_text
+from tailcast.store.backlog import is_stalled
 from tailcast.workers.queue import BrokerDownError
 
 router = APIRouter(tags=["health"])
@@ -35,12 +36,13 @@ async def get_health() -> Health:
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "A part is unwell"}})
 def get_readiness(response: Response, service: Running) -> Readiness:
     """The service can run jobs."""
-    checks = {"database": "ok", "broker": "ok"}
+    checks = {"database": "ok", "broker": "ok", "workers": "ok"}
     try:
         with service.database.read() as session:
-            session.execute(select(JobRow.id).limit(1))
+            if is_stalled(session, service.settings.lease_seconds):
+                checks["workers"] = "jobs are waiting, and no worker is taking them"
     except SQLAlchemyError:
-        checks["database"] = "not answering"
+        checks |= {"database": "not answering", "workers": "unknown"}
     try:
         service.queue.depth()
     except BrokerDownError:
@@ -49,3 +51,9 @@ def get_readiness(response: Response, service: Running) -> Readiness:
         return Readiness(status="ok", checks=checks)
     response.status_code = 503
     return Readiness(status="unwell", checks=checks)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: Running) -> Response:
+    """For Prometheus."""
+    return Response(metrics_text(service.database), media_type="text/plain; version=0.0.4")

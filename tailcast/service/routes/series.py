@@ -1,11 +1,13 @@
 """/v1/series"""
 
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from sqlalchemy.orm import Session
 
 from tailcast.models.base import Notice
 from tailcast.models.series import Series
@@ -16,12 +18,14 @@ from tailcast.service.readers.isolated import Packed, read_upload
 from tailcast.service.readers.json_series import SeriesBody
 from tailcast.service.readers.options import FileOptions
 from tailcast.service.readers.reading import Reading, SeriesSummary, Text
+from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.uploads import UPLOAD_BODY, received_file
 from tailcast.store.deleting import delete_item
+from tailcast.store.idempotency import first_answer, write_once
 from tailcast.store.packing import unpack_arrays
 from tailcast.store.rows import find, page
 from tailcast.store.series import add_series
-from tailcast.store.tables import SeriesRow
+from tailcast.store.tables import Document, SeriesRow
 from tailcast.workers.stored import load_series
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
@@ -45,21 +49,41 @@ def _shown(row: SeriesRow) -> StoredSeries:
     return StoredSeries(id=row.id, created=row.created, **row.summary)
 
 
-def _store(service: Service, packed: Packed, response: Response) -> StoredSeries:
-    with service.database.write() as session:
-        stored = _shown(add_series(session, packed.summary, packed.data))
+async def _store(
+    request: Request,
+    response: Response,
+    service: Service,
+    key: str | None,
+    read: Callable[[Path], Packed],
+) -> StoredSeries:
+    def store(path: Path) -> Document:
+        if answer := first_answer(service.database, attempt := attempt_of(key, request, path)):
+            return answer
+        packed = read(path)
+
+        def create(session: Session) -> Document:
+            return _shown(add_series(session, packed.summary, packed.data)).model_dump(mode="json")
+
+        return write_once(service.database, attempt, create)[0]
+
+    async with received_file(request) as (path, _):
+        stored = StoredSeries.model_validate(await run_in_threadpool(store, path))
     response.headers["Location"] = f"/v1/series/{stored.id}"
     return stored
 
 
 @router.post("", status_code=201, openapi_extra=UPLOAD_BODY)
 async def create_series(
-    request: Request, response: Response, options: Annotated[FileOptions, Query()], service: Running
+    request: Request,
+    response: Response,
+    options: Annotated[FileOptions, Query()],
+    service: Running,
+    idempotency_key: IdempotencyKey = None,
 ) -> StoredSeries:
     """Store a series, from JSON or a file as its provider publishes it."""
-    async with received_file(request) as (path, _):
-        (packed,) = await run_in_threadpool(read_upload, path, options)
-    return await run_in_threadpool(_store, service, packed, response)
+    return await _store(
+        request, response, service, idempotency_key, lambda path: read_upload(path, options)[0]
+    )
 
 
 @router.post("/{id}/extend", status_code=201, openapi_extra=UPLOAD_BODY)
@@ -69,11 +93,16 @@ async def extend_series(
     response: Response,
     options: Annotated[ExtendOptions, Query()],
     service: Running,
+    idempotency_key: IdempotencyKey = None,
 ) -> StoredSeries:
     """Store a new series: this one and further rows. This one and its results stay as they are."""
-    async with received_file(request) as (path, _):
-        packed = await run_in_threadpool(_extension, service, id, path, options)
-    return await run_in_threadpool(_store, service, packed, response)
+    return await _store(
+        request,
+        response,
+        service,
+        idempotency_key,
+        lambda path: _extension(service, id, path, options),
+    )
 
 
 def _extension(service: Service, series_id: str, path: Path, options: ExtendOptions) -> Packed:

@@ -3,9 +3,10 @@
 from functools import partial
 from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, Body, Response
+from fastapi import APIRouter, Body, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import model_validator
+from sqlalchemy.orm import Session
 
 from tailcast.models import analyses
 from tailcast.models.backtests import BacktestRequest
@@ -14,11 +15,14 @@ from tailcast.service import examples
 from tailcast.service.context import Running, Service
 from tailcast.service.readers.isolated import Packed
 from tailcast.service.readers.json_series import SeriesBody, read_json
+from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.routes.jobs import Job, Kind, Prefer, read_job, shown, wait_for
+from tailcast.store.backlog import check_room
+from tailcast.store.idempotency import first_answer, write_once
 from tailcast.store.jobs import add_job
 from tailcast.store.rows import find
 from tailcast.store.series import add_series
-from tailcast.store.tables import SeriesRow
+from tailcast.store.tables import Document, SeriesRow
 from tailcast.workers.stored import load_covariates, load_fit, load_series
 
 router = APIRouter(prefix="/v1")
@@ -76,78 +80,78 @@ class DiagnosticSubmission(analyses.DiagnosticRequest, Source):
 Submission = DiagnosticSubmission | FitSubmission | ForecastSubmission | BacktestSubmission
 
 
-def _accept(service: Service, kind: Kind, body: Submission) -> Job:
+def _accept(
+    service: Service, kind: Kind, body: Submission, key: str | None, request: Request
+) -> Job:
     """Refuse what can be refused now, commit the job, and only then publish it."""
-    fit_id = getattr(body, "fit_id", None)
+    attempt = attempt_of(key, request, body.model_dump_json().encode() if key else None)
+    if answer := first_answer(service.database, attempt):
+        return Job.model_validate(answer)
+    fit_id, series_id = getattr(body, "fit_id", None), body.series_id or ""
     reading = read_json(body.series) if body.series else None
-    series_id = body.series_id or ""
     with service.database.read() as session:
-        if fit_id is not None:
+        if isinstance(body, ForecastSubmission) and fit_id is not None:
             fit, series_id = load_fit(session, fit_id)
-            analyses.forecasting(fit, getattr(body, "horizon", 1))
+            analyses.forecasting(fit, body)
         others = load_covariates(session, getattr(body, "covariates", {}))
         series = reading.series if reading else load_series(session, series_id)
     if fit_id is None:
         analyses.check(body, series, others)
-
-    request = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
     packed = Packed.of(reading) if reading else None
-    with service.database.write() as session:
-        if packed:
-            series_id = add_series(session, packed.summary, packed.data).id
-        row = find(session, SeriesRow, series_id, "keep")
-        job = shown(add_job(session, kind, request, row.id, fit_id))
-    service.queue.publish(job.id)
-    return job
+
+    def create(session: Session) -> Document:
+        check_room(session, service.settings.queue_limit)
+        row = (
+            add_series(session, packed.summary, packed.data)
+            if packed
+            else find(session, SeriesRow, series_id, "keep")
+        )
+        asked = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
+        return shown(add_job(session, kind, asked, row.id, fit_id)).model_dump(mode="json")
+
+    answer, is_new = write_once(service.database, attempt, create)
+    if is_new:
+        service.queue.publish(answer["id"])
+    return Job.model_validate(answer)
 
 
-async def _submit(
-    service: Service, kind: Kind, body: Submission, prefer: str | None, response: Response
-) -> Job:
-    job = await run_in_threadpool(_accept, service, kind, body)
-    response.headers["Location"] = f"/v1/jobs/{job.id}"
-    return await wait_for(partial(read_job, service, job.id), job, prefer, response)
+def _add_route(kind: Kind, submission: Any, shown_examples: Any, description: str) -> None:
+    @router.post(
+        f"/{kind}s",
+        status_code=202,
+        name=f"create_{kind}",
+        tags=[f"{kind}s"],
+        description=description,
+    )
+    async def create(
+        body: Annotated[submission, Body(openapi_examples=shown_examples)],
+        request: Request,
+        response: Response,
+        service: Running,
+        prefer: Prefer = None,
+        idempotency_key: IdempotencyKey = None,
+    ) -> Job:
+        job = await run_in_threadpool(_accept, service, kind, body, idempotency_key, request)
+        response.headers["Location"] = f"/v1/jobs/{job.id}"
+        return await wait_for(partial(read_job, service, job.id), job, prefer, response)
 
 
-@router.post("/fits", status_code=202, tags=["fits"])
-async def create_fit(
-    body: Annotated[FitSubmission, Body(openapi_examples=examples.FIT_EXAMPLES)],
-    response: Response,
-    service: Running,
-    prefer: Prefer = None,
-) -> Job:
-    """Fit a model and store its parameters."""
-    return await _submit(service, "fit", body, prefer, response)
-
-
-@router.post("/forecasts", status_code=202, tags=["forecasts"])
-async def create_forecast(
-    body: Annotated[ForecastSubmission, Body(openapi_examples=examples.FORECAST_EXAMPLES)],
-    response: Response,
-    service: Running,
-    prefer: Prefer = None,
-) -> Job:
-    """Forecast the coming years' quantile curves, from a series or a stored fit."""
-    return await _submit(service, "forecast", body, prefer, response)
-
-
-@router.post("/backtests", status_code=202, tags=["backtests"])
-async def create_backtest(
-    body: Annotated[BacktestSubmission, Body(openapi_examples=examples.BACKTEST_EXAMPLES)],
-    response: Response,
-    service: Running,
-    prefer: Prefer = None,
-) -> Job:
-    """Score models on the last years of a series, each forecast from the years before it."""
-    return await _submit(service, "backtest", body, prefer, response)
-
-
-@router.post("/diagnostics", status_code=202, tags=["diagnostics"])
-async def create_diagnostic(
-    body: Annotated[DiagnosticSubmission, Body(openapi_examples=examples.DIAGNOSTIC_EXAMPLES)],
-    response: Response,
-    service: Running,
-    prefer: Prefer = None,
-) -> Job:
-    """Examine a series' extremes without fitting a model to keep."""
-    return await _submit(service, "diagnostic", body, prefer, response)
+_add_route("fit", FitSubmission, examples.FIT_EXAMPLES, "Fit a model and store its parameters.")
+_add_route(
+    "forecast",
+    ForecastSubmission,
+    examples.FORECAST_EXAMPLES,
+    "Forecast the coming years' quantile curves, from a series or a stored fit.",
+)
+_add_route(
+    "backtest",
+    BacktestSubmission,
+    examples.BACKTEST_EXAMPLES,
+    "Score models on the last years of a series, each forecast from the years before it.",
+)
+_add_route(
+    "diagnostic",
+    DiagnosticSubmission,
+    examples.DIAGNOSTIC_EXAMPLES,
+    "Examine a series' extremes without fitting a model to keep.",
+)
