@@ -11,13 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from benchmarks.tools import table
-from tailcast.models.auto import Auto
+from tailcast.models.auto import AUTO, Auto
 from tailcast.models.base import Scope
 from tailcast.models.forecasting.curves import cut_curves
+from tailcast.models.functional import model as functional
 from tailcast.models.functional.spec import Fgaev, Fgev, Tsgaev
-from tailcast.models.functional.yearly import Sizes, Splines
+from tailcast.models.functional.yearly import Sizes, Splines, YearlyFitter
 from tailcast.models.progress import SILENT
-from tailcast.models.registry import FORECASTERS
 from tailcast.models.series import make_series
 from tailcast.models.verification.scores import jensen_shannon
 
@@ -64,10 +64,13 @@ def repetition(case):
     rng = np.random.default_rng(case)
     splines, coefficients = simulate(SETTINGS[case[0]], rng)
     values = splines.distribution(coefficients).quantile(rng.random((PERIODS, POINTS)))
-    results = []
+    curves, results = cut_curves(make_series(values), MODELS["`auto`"], Scope()), []
+    yearly = YearlyFitter(curves, cyclic=False)
     for model in MODELS.values():
-        fitter = FORECASTERS[model.type].fitter(
-            model, cut_curves(make_series(values), model, Scope())
+        fitter = (
+            AUTO.fitter(model, curves)
+            if model.type == "auto"
+            else functional.fitter(model, curves, yearly)
         )
         years = [
             divergences(splines.distribution(coefficients[row]), fitter(row, SILENT).predict(1)[0])

@@ -16,7 +16,7 @@ from tailcast.models.forecasting.annual import forecast_maxima
 from tailcast.models.forecasting.bands import BandSpec
 from tailcast.models.forecasting.curves import Curves, cut_curves
 from tailcast.models.forecasting.forecast import ForecastBody, ForecastOptions, forecast_curves
-from tailcast.models.forecasting.interface import LONGEST_HORIZON
+from tailcast.models.forecasting.interface import LONGEST_HORIZON, Fitted
 from tailcast.models.forecasting.questions import Outlook
 from tailcast.models.limits import check_forecast_size
 from tailcast.models.progress import SILENT, Progress
@@ -114,15 +114,16 @@ def run_fit(
         return fit_extremes(
             request.model, series, request, others or {}, request.bootstrap, progress
         )
-    return _fit_forecaster(request.model, series, request, progress)
+    return _fit_forecaster(request.model, series, request, progress)[0]
 
 
 def run_forecast(
     request: ForecastRequest, series: Series, fit: Fit | None = None, progress: Progress = SILENT
 ) -> tuple[Fit, Forecast]:
     """From `fit` if there is one, and from a new fit if not."""
+    fitted = None
     if fit is None:
-        fit = _fit_forecaster(request.model, series, request, progress.part(0, 0.7))
+        fit, fitted = _fit_forecaster(request.model, series, request, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
     fit = forecasting(fit, request)
     header = Result(
@@ -132,7 +133,7 @@ def run_forecast(
         body = boot_expos.forecast_boot_expos(fit, series, request, header)
         return fit, Forecast(**dict(body), model=fit.model)
     curves = curves_of(fit, series)
-    fitted = FORECASTERS[fit.model.type].restore(fit, curves)
+    fitted = fitted or FORECASTERS[fit.model.type].restore(fit, curves)
     body = forecast_curves(fitted, curves, request, header, progress)
     return fit, Forecast(**dict(body) | {"selection": fit.selection}, model=fit.model)
 
@@ -194,9 +195,9 @@ def outlook_of(
 
 def _fit_forecaster(
     model: ForecastModel, series: Series, scope: Scope, progress: Progress
-) -> ForecastFit:
+) -> tuple[ForecastFit, Fitted | None]:
     if isinstance(model, BootExpos):
-        return boot_expos.fit_boot_expos(model, series, scope, progress)
+        return boot_expos.fit_boot_expos(model, series, scope, progress), None
     curves, forecaster = cut_curves(series, model, scope), FORECASTERS[model.type]
     forecaster.check(model, curves)
     fitted = forecaster.fitter(model, curves)(len(curves), progress)
@@ -204,4 +205,4 @@ def _fit_forecaster(
     header = Result(
         years=curves.years, tail=scope.tail, seed=scope.seed, unit=series.unit, warnings=warnings
     )
-    return cast(ForecastFit, fitted.stored(header))
+    return cast(ForecastFit, fitted.stored(header)), fitted

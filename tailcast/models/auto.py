@@ -1,7 +1,8 @@
 """`auto`: the calibrated model, unless another clearly wins a backtest on this series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -45,9 +46,15 @@ class _Chosen:
 
     fitted: Fitted
     selection: Selection
+    refit: Callable[[int], Fitted]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.fitted, name)
+
+    def earlier(self, end: int) -> Fitted:
+        """The contest has made this fit already, unless it resolved the model otherwise then."""
+        known = self.refit(end)
+        return known if known.resolved() == self.fitted.resolved() else self.fitted.earlier(end)
 
     def stored(self, header: Result) -> CurveFit:
         return self.fitted.stored(header).model_copy(update={"selection": self.selection})
@@ -69,6 +76,7 @@ class _Contest:
             "fgaev": (FUNCTIONAL, Fgaev(type="fgaev", basis=basis, cyclic=cyclic, **shared)),
         }
         self._fitters: dict[str, Fitter] = {}
+        self._calibrated: dict[int, Fitted] = {}  # the costly ones, for the track record
         self._scores: dict[tuple[str, int], Floats] = {}
 
     def fit(self, end: int, progress: Progress) -> Any:
@@ -84,13 +92,19 @@ class _Contest:
                 except DataError:
                     continue
         selection = _select(scores, [known.label(row) for row in rows])
-        return _Chosen(self._fit(selection.chosen, end), selection)
+        return _Chosen(
+            self._fit(selection.chosen, end), selection, partial(self._fit, selection.chosen)
+        )
 
     def _fit(self, name: str, end: int) -> Fitted:
         if name not in self._fitters:
             forecaster, spec = self._entrants[name]
             self._fitters[name] = forecaster.fitter(spec, self._curves)
-        return self._fitters[name](end, SILENT)
+        if name != "calibrated":
+            return self._fitters[name](end, SILENT)
+        if end not in self._calibrated:
+            self._calibrated[end] = self._fitters[name](end, SILENT)
+        return self._calibrated[end]
 
     def _score(self, name: str, row: int) -> Floats:
         if (name, row) not in self._scores:

@@ -89,16 +89,19 @@ class Pool:
         prior = _PRIOR_EXCESSES / self._record.effective_years * (self.kernel**2).sum(axis=0)
 
         def mean_excess(years: Floats) -> Floats:
-            whole_year = (years @ total.sum(axis=1) + 1e-12) / (years @ count.sum(axis=1) + 1e-12)
-            near = years @ total @ self.kernel + prior * whole_year[..., None]
-            return np.asarray(near / (years @ count @ self.kernel + prior))
+            totals, counts = years @ total, years @ count
+            whole_year = (totals.sum(axis=-1) + 1e-12) / (counts.sum(axis=-1) + 1e-12)
+            near = totals @ self.kernel + prior * whole_year[..., None]
+            return np.asarray(near / (counts @ self.kernel + prior))
 
         rows, points = np.nonzero(inside)
-        relative = excess[rows, points] / mean_excess(self._record.weights)[points]
+        fitted = mean_excess(self._record.weights)
+        relative = excess[rows, points] / fitted[points]
         order = np.argsort(relative)
         moments = weighted_l_moments(relative[order], weights[..., rows[order]])
         shape = np.clip(pareto_shape(*moments), *_SHAPE_RANGE)[..., None]
-        return ParetoTail(mean_excess(weights) * (1 - shape), shape)
+        mean = fitted if weights is self._record.weights else mean_excess(weights)
+        return ParetoTail(mean * (1 - shape), shape)
 
 
 def _knots(ordered: Floats, tail_share: float) -> Floats:

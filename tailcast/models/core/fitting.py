@@ -1,5 +1,6 @@
 """The Python face of the kernels: build a design, then evaluate or maximise."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -128,16 +129,24 @@ def compile_kernels() -> None:
     run_chain(design, build_sample(values), flat, np.zeros(3), np.eye(3), 1, 1, rng)
 
 
+def _aligned_zeros(*shape: int) -> Floats:
+    """Starting on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size].reshape(shape)
+
+
 def _padded(array: Floats) -> Floats:
     length = array.shape[-1]
-    padded = np.zeros((*array.shape[:-1], length + -length % _LANES))
+    padded = _aligned_zeros(*array.shape[:-1], length + -length % _LANES)
     padded[..., :length] = array
     return padded
 
 
 def _workspace(design: Design) -> Workspace:
     (size, length), terms = design.columns.shape, len(design.smooths)
-    shapes = [size, (size, size), (3, length), (ROWS, length)]
-    at, probe = (Evaluation(*(np.zeros(shape) for shape in shapes)) for _ in range(2))
+    shapes = [(size,), (size, size), (3, length), (ROWS, length)]
+    at, probe = (Evaluation(*(_aligned_zeros(*shape) for shape in shapes)) for _ in range(2))
     matrices, vectors = np.zeros((3, size, size)), np.zeros((3, size))
     return Workspace(at, probe, *matrices, *vectors, *np.zeros((5, terms)))

@@ -7,8 +7,8 @@ import numpy as np
 from tailcast.models.arrays import Flags, Floats, Ints
 from tailcast.models.core.cholesky import backward, factorise, forward
 from tailcast.models.core.jit import entry, kernel
-from tailcast.models.core.layout import SHAPE, Design, Sample, Workspace
-from tailcast.models.core.likelihood import differentiate, log_likelihood
+from tailcast.models.core.layout import LOG_SCALE, SHAPE, Design, Sample, Workspace
+from tailcast.models.core.likelihood import LOWEST_SHAPE, differentiate, log_likelihood
 from tailcast.models.core.smoothing import (
     FIRST_REACH,
     penalise_information,
@@ -17,8 +17,9 @@ from tailcast.models.core.smoothing import (
     update_weights,
 )
 
-_MOST_ITERATIONS = 200
+_MOST_ITERATIONS = 80
 _MOST_HALVINGS = 40
+_PATIENCE = 12
 # A drift that will not settle is held fixed, so that the rest can.
 _DRIFT_FROZEN_AFTER = 30
 # Newton decrements: the squared distance to the mode, in standard errors.
@@ -68,6 +69,16 @@ def _enter_support(design: Design, sample: Sample, coefficients: Floats, work: W
 
 
 @kernel
+def _is_running_away(work: Workspace) -> bool:
+    """Against the bound on the shape, or with the scale collapsing: no maximum lies that way."""
+    shape, log_scale = work.at.predictors[SHAPE], work.at.predictors[LOG_SCALE]
+    for i in range(len(shape)):
+        if shape[i] < LOWEST_SHAPE + 0.005 or log_scale[i] < -14.0:
+            return True
+    return False
+
+
+@kernel
 def _maximise_one(
     design: Design, sample: Sample, coefficients: Floats, log_weights: Floats, work: Workspace
 ) -> tuple[float, bool, int]:
@@ -93,7 +104,7 @@ def _maximise_one(
                 for j in range(len(coefficients)):
                     coefficients[j] = work.trial[j]
                 return value, math.isfinite(value), iteration
-        if not math.isfinite(decrement):
+        if not math.isfinite(decrement) or (iteration > _PATIENCE and _is_running_away(work)):
             return value, False, iteration
 
         current = value - penalty(design, work.weights, coefficients)

@@ -74,7 +74,7 @@ class BasisChooser:
 
         fitted, scores = [], []
         for sizes in progress.each(self._candidates, "Fitting each year at each basis size"):
-            fitted.append(present_rows(self._yearly.fit(sizes).coefficients[:end]).sum())
+            fitted.append(present_rows(self._yearly.explore(sizes).coefficients[:end]).sum())
             scores.append(float(np.mean([self._score(sizes, row) for row in held_out])))
         ranked = sorted(
             (score, sum(sizes), sizes)
@@ -97,7 +97,7 @@ class BasisChooser:
         return self._scores[sizes, row]
 
     def _forecast_score(self, sizes: Sizes, row: int) -> float:
-        fits = self._yearly.fit(sizes).before(row)
+        fits = self._yearly.explore(sizes).before(row)
         if present_rows(fits.coefficients).sum() < (1 if isinstance(self._spec, Tsgaev) else 4):
             return np.inf
         try:

@@ -106,8 +106,9 @@ class FunctionalModel:
         return Period(label=label, coefficients=coefficients, converged=True, shape_prior=prior)
 
 
-def fitter(spec: FunctionalSpec, curves: Curves) -> Fitter:
-    yearly = YearlyFitter(curves, _is_cyclic(spec))
+def fitter(spec: FunctionalSpec, curves: Curves, yearly: YearlyFitter | None = None) -> Fitter:
+    """Models that are compared on the same curves may share their `yearly` fits."""
+    yearly = yearly or YearlyFitter(curves, _is_cyclic(spec))
     chooser = BasisChooser(spec, curves, yearly)
 
     def fit(end: int, progress: Progress) -> FunctionalModel:

@@ -21,6 +21,10 @@ _PLAUSIBLE_SHAPE = 0.95
 # Of the year's own spread. Further out, the likelihood has collapsed onto a few points.
 _PLAUSIBLE_LOG_SCALE = (-7.0, 4.0)
 _STIFF = 8.0
+# On shorter grids the likelihood has several maxima, and the start would decide between them.
+_FEWEST_POINTS_FOR_WARM_STARTS = 100
+
+Start = tuple[Floats, Floats]  # each year's coefficients and log smoothing parameters
 
 
 class Sizes(NamedTuple):
@@ -73,6 +77,7 @@ class YearlyFitter:
     def __init__(self, curves: Curves, cyclic: bool) -> None:
         self._curves, self._cyclic = curves, cyclic
         self._fits: dict[Sizes, YearlyFits] = {}
+        self._explored: dict[Sizes, tuple[YearlyFits, Start]] = {}
         rows = np.flatnonzero(curves.present)
         values = curves.values[rows]
         varies = np.nanmax(values, axis=1) > np.nanmin(values, axis=1)
@@ -85,28 +90,52 @@ class YearlyFitter:
         self._bridged = _bridge_gaps(standardised)
 
     def fit(self, sizes: Sizes) -> YearlyFits:
+        """From the standard start, so that it is the same however the sizes were chosen."""
         if sizes not in self._fits:
-            self._fits[sizes] = self._fit(Splines(sizes, self._curves.positions, self._cyclic))
+            self._fits[sizes] = self._fit(self._splines(sizes), None)[0]
         return self._fits[sizes]
 
-    def _fit(self, splines: Splines) -> YearlyFits:
-        start = self._start(splines)
+    def explore(self, sizes: Sizes) -> YearlyFits:
+        """For a search: as exact, but started from the nearest sizes explored so far."""
+        if sizes not in self._explored:
+            nearest = min(self._explored, key=lambda other: _distance(sizes, other), default=None)
+            splines, warm = self._splines(sizes), None
+            if nearest and len(splines.grid) >= _FEWEST_POINTS_FOR_WARM_STARTS:
+                fits, maxima = self._explored[nearest]
+                warm = _carried_over(fits.splines, maxima, splines)
+            self._explored[sizes] = self._fit(splines, warm)
+        return self._explored[sizes][0]
+
+    def _splines(self, sizes: Sizes) -> Splines:
+        return Splines(sizes, self._curves.positions, self._cyclic)
+
+    def _fit(self, splines: Splines, warm: Start | None) -> tuple[YearlyFits, Start]:
+        start, terms = self._start(splines), sum(size > 1 for size in splines.sizes)
+        reached = start.copy(), np.zeros((len(start), terms))
         found = np.full_like(start, np.nan)
         used_prior = np.zeros(len(self._curves), dtype=bool)
         pending = np.arange(len(start))
-        attempts = [(False, 0.0), (False, _STIFF), (True, 0.0), (True, _STIFF)]
         short = len(splines.grid) < FEWEST_POINTS_WITHOUT_PRIOR
-        for with_prior, log_weight in attempts[2 * short :]:
+        attempts = [(False, warm)] if warm else []
+        attempts += [
+            (with_prior, (start, np.full(reached[1].shape, log_weight)))
+            for with_prior in [False, True][short:]
+            for log_weight in (0.0, _STIFF)
+        ]
+        for with_prior, (points, log_weights) in attempts:
             if not len(pending):
                 break
-            samples = self._samples.rows(pending)
-            design = _design(splines, with_prior)
-            maxima = maximise(design, samples, start[pending], np.array(log_weight))
+            samples = self._samples if len(pending) == len(start) else self._samples.rows(pending)
+            maxima = maximise(
+                _design(splines, with_prior), samples, points[pending], log_weights[pending]
+            )
             blocks = zip(splines.split(maxima.coefficients), splines.parts, strict=True)
             at_knots = np.hstack([block @ part.to_knots.T for block, part in blocks])
             good = maxima.converged & _plausible(splines, at_knots)
             found[pending[good]] = at_knots[good]
             used_prior[self._rows[pending[good]]] = with_prior
+            reached[0][pending[good]] = maxima.coefficients[good]
+            reached[1][pending[good]] = maxima.log_weights[good]
             pending = pending[~good]
 
         location, log_scale, shape = splines.split(found)
@@ -114,7 +143,7 @@ class YearlyFitter:
         coefficients[self._rows] = np.hstack(
             [self._centre + self._spread * location, log_scale + np.log(self._spread), shape]
         )
-        return YearlyFits(splines, coefficients, used_prior)
+        return YearlyFits(splines, coefficients, used_prior), reached
 
     def _start(self, splines: Splines) -> Floats:
         """A lightly penalised least-squares mean, and the moments of a GEV with shape -0.2."""
@@ -125,6 +154,27 @@ class YearlyFitter:
         log_scale = np.log(0.95 * spread).repeat(splines.sizes.scale, axis=1)
         shape = np.full((len(mean), splines.sizes.shape), -0.2)
         return np.hstack([mean - 0.39 * spread, log_scale, shape])
+
+
+def _distance(one: Sizes, other: Sizes) -> int:
+    """A new location spline moves a fit most."""
+    return int(np.abs(np.subtract(one, other)) @ [3, 1, 1])
+
+
+def _carried_over(old: Splines, maxima: Start, new: Splines) -> Start | None:
+    """The same curves, and the same penalty on their roughness, in another basis."""
+    if [size > 1 for size in old.sizes] != [size > 1 for size in new.sizes]:
+        return None
+    blocks = [
+        block @ np.linalg.solve(to.local.T @ to.local, to.local.T @ source.local).T
+        for block, source, to in zip(old.split(maxima[0]), old.parts, new.parts, strict=True)
+    ]
+    spacings = [
+        [np.ptp(part.knots[:2]) for part in each.parts if part.root is not None]
+        for each in (old, new)
+    ]
+    # From above, a smoothing parameter can stop on the flat of "no wiggles"; from below it cannot.
+    return np.hstack(blocks), np.minimum(maxima[1] + 3 * np.log(np.divide(*spacings)), 1.0)
 
 
 def _bridge_gaps(values: Floats) -> Floats:

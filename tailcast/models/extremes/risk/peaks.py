@@ -8,7 +8,6 @@ u + scale ((f/p)^shape - 1)/shape, and the scale above it is scale (f/p)^shape.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from tailcast.models.arrays import Floats
 from tailcast.models.base import DataError, Frozen
@@ -53,6 +52,8 @@ class _Mixture:
     shape: Floats
 
     def quantile(self, p: float) -> float:
+        from scipy.optimize import brentq
+
         each = self.start + self.scale * stretch(-np.log1p(-p), self.shape)
 
         def surplus(x: float) -> float:

@@ -8,7 +8,6 @@ meets the surface once, so no model has to be rewritten in terms of the function
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
 
 from tailcast.models.arrays import Floats
 from tailcast.models.core.fitting import evaluate
@@ -68,6 +67,8 @@ class Profile:
             along = distance * (slope - normal * (slope @ direction) / (normal @ direction))
             gain = (value - centre) / unit
             return -float(np.arcsinh(gain)), -along / unit / np.hypot(1, gain)
+
+        from scipy.optimize import minimize
 
         try:
             with np.errstate(over="ignore", invalid="ignore"):

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import brentq
 
 from tailcast.models.arrays import Floats
 from tailcast.models.base import DataError, Frozen, Notice, Tail
@@ -265,6 +264,8 @@ def _rates(fit: Reopened, intensity: Intensity, value: float) -> Floats:
 
 
 def _predictive_level(fit: Reopened, intensity: Intensity, rate: float) -> float | None:
+    from scipy.optimize import brentq
+
     assert fit.draws is not None
     draws, peaks = fit.draws, fit.predictors.data.exposure is not None
 
