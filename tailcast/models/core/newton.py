@@ -72,7 +72,7 @@ def _enter_support(design: Design, sample: Sample, coefficients: Floats, work: W
 def _is_running_away(work: Workspace) -> bool:
     """Against the bound on the shape, or with the scale collapsing: no maximum lies that way."""
     shape, log_scale = work.at.predictors[SHAPE], work.at.predictors[LOG_SCALE]
-    for i in range(len(shape)):
+    for i in range(len(shape)):  # noqa: SIM110 - numba has no generator expressions
         if shape[i] < LOWEST_SHAPE + 0.005 or log_scale[i] < -14.0:
             return True
     return False

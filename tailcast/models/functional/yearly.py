@@ -169,12 +169,12 @@ def _carried_over(old: Splines, maxima: Start, new: Splines) -> Start | None:
         block @ np.linalg.solve(to.local.T @ to.local, to.local.T @ source.local).T
         for block, source, to in zip(old.split(maxima[0]), old.parts, new.parts, strict=True)
     ]
-    spacings = [
-        [np.ptp(part.knots[:2]) for part in each.parts if part.root is not None]
+    before, after = (
+        np.array([np.ptp(part.knots[:2]) for part in each.parts if part.root is not None])
         for each in (old, new)
-    ]
+    )
     # From above, a smoothing parameter can stop on the flat of "no wiggles"; from below it cannot.
-    return np.hstack(blocks), np.minimum(maxima[1] + 3 * np.log(np.divide(*spacings)), 1.0)
+    return np.hstack(blocks), np.minimum(maxima[1] + 3 * np.log(before / after), 1.0)
 
 
 def _bridge_gaps(values: Floats) -> Floats:
