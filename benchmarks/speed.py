@@ -1,18 +1,33 @@
-"""Speed beside mgcv on one core, and a worker's memory. Needs R with mgcv."""
+"""Speed on one core: beside mgcv, beside the floor, and through the service. Needs R with mgcv."""
 
 import subprocess
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.tools import one_core, seconds, table
+from tailcast.models.analyses import ForecastRequest, run_forecast
+from tailcast.models.backtests import BacktestRequest, run_backtest
 from tailcast.models.base import Scope
+from tailcast.models.core.elementary import exp, log
+from tailcast.models.core.fitting import maximise
+from tailcast.models.core.jit import entry
 from tailcast.models.forecasting.curves import CurveSpec, cut_curves
-from tailcast.models.functional.yearly import Sizes, YearlyFitter
+from tailcast.models.functional import yearly
+from tailcast.models.functional.basis_choice import candidates
+from tailcast.models.functional.spec import Basis
 from tests.support.records import as_json
-from tests.support.servers import Api
+from tests.support.servers import BIN, Api, Postgres, celery_stack
 from tests.support.shared import station
+
+JOBS = {
+    "The paper's whole job": {"model": {"type": "fgaev", "basis": "paper"}, "quantiles": [0.999]},
+    "The default forecast": {},
+    "`climatology`, a short job": {"model": {"type": "climatology"}},
+}
+PEER_YEARS_A_BASIS = 3
 
 
 def peer_seconds(curves, cases):
@@ -25,24 +40,111 @@ def peer_seconds(curves, cases):
     return np.nanmean(times, axis=0).min()
 
 
-def peak_megabytes(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) // 1024
+def beside_peer(curves, bases, whole_job):
+    rows, rng = range(len(curves)), np.random.default_rng(1)
+    ours = seconds(lambda: yearly.YearlyFitter(curves, False).fit(yearly.Sizes(10, 10, 1)))
+    theirs = peer_seconds(curves, [(10, 10, row) for row in rows[::3]]) * len(rows)
+    sample = [
+        (*sizes[:2], row) for sizes in bases for row in rng.choice(rows, PEER_YEARS_A_BASIS, False)
+    ]
+    fits = len(bases) * len(rows)
+    search = peer_seconds(curves, sample) * fits
+    table(
+        f"HadCET; mgcv's whole job is {fits} fits, scaled from {len(sample)}",
+        ["", "Tailcast, s", "mgcv, s", "Ratio"],
+        [
+            [f"{len(rows)} yearly fits, basis 10", ours, theirs, round(theirs / ours)],
+            ["The paper's whole job", whole_job, round(search), round(search / whole_job)],
+        ],
+    )
+
+
+@entry
+def _elementary_functions(values, out, times):
+    for _ in range(times):
+        for i in range(len(values)):
+            out[0, i] = exp(values[i])
+        for i in range(len(values)):
+            out[1, i] = log(values[i])
+        for i in range(len(values)):
+            out[2, i] = exp(-values[i])
+
+
+def beside_floor(curves, bases):
+    """An iteration needs two exponentials and a logarithm a point, and a fit one such pass more."""
+
+    def search():
+        fitter = yearly.YearlyFitter(curves, False)
+        return [fitter.explore(sizes) for sizes in bases]
+
+    iterations = []
+
+    def counting(*arguments):
+        maxima = maximise(*arguments)
+        iterations.extend(maxima.iterations)
+        return maxima
+
+    with patch.object(yearly, "maximise", counting):
+        search()
+    passes, points = int(sum(iterations)) + len(iterations), len(curves.grid)
+    values, out = np.linspace(0.5, 2, points), np.empty((3, points))
+    floor, taken = seconds(lambda: _elementary_functions(values, out, passes)), seconds(search)
+    table(
+        "The fits of the basis search",
+        ["Iterations a fit", "A log or exp, ns", "Floor, s", "Fits, s", "Ratio"],
+        [[np.mean(iterations), floor / (3 * passes * points) * 1e9, floor, taken, taken / floor]],
+    )
+
+
+def through_service(series, compute):
+    """Each trip is timed next to a bare run, so that the machine's drift cancels."""
+
+    def overheads(client):
+        stored = client.upload(as_json(series))["id"]
+
+        def trip(request):
+            body = {"series_id": stored} | request
+            job = client.post("/v1/forecasts", json=body, headers={"Prefer": "wait=60"}).json()
+            client.get(job["result_url"]).raise_for_status()
+
+        for name, request in JOBS.items():
+            pairs = [(seconds(trip, 1, request), seconds(compute, 1, request)) for _ in range(5)]
+            added, bare = np.median([(whole - bare, bare) for whole, bare in pairs], axis=0)
+            yield [name, bare, round(1e3 * added), round(max(150, 250 * bare))]
+
+    header = ["Job", "Bare, s", "Added, ms", "Allowed, ms"]
+    with tempfile.TemporaryDirectory() as folder:
+        with Api(folder) as server:
+            table("POST to fetched result, SQLite", header, overheads(server.client))
+        with (
+            Postgres() as postgres,
+            postgres.database() as url,
+            celery_stack(folder, url) as (server, _, _),
+        ):
+            table("POST to fetched result, Celery and PostgreSQL", header, overheads(server.client))
 
 
 def main():
     series = station("hadcet")
     curves = cut_curves(series, CurveSpec(), Scope())
+    bases = candidates(Basis(), len(curves.grid))
+
+    def compute(request):
+        return run_forecast(ForecastRequest(**request), series)
+
+    def show_help():
+        subprocess.run([BIN / "tailcast", "--help"], check=True, capture_output=True)
+
     with one_core():
-        ours = seconds(lambda: YearlyFitter(curves, False).fit(Sizes(10, 10, 1))) / len(curves)
-        theirs = peer_seconds(curves, [(10, 10, row) for row in range(0, len(curves), 3)])
-    row = ["A yearly fit, basis 10", ours * 1e3, theirs * 1e3, round(theirs / ours)]
-    table("HadCET, one core", ["", "Tailcast, ms", "mgcv, ms", "Ratio"], [row])
-    with tempfile.TemporaryDirectory() as folder, Api(folder) as server:
-        server.client.run("forecasts", series=as_json(series), model={"type": "fgaev"})
-        print(
-            f"\nA worker's peak on the default `fgaev` job: {peak_megabytes(*server.children())} MB"
+        times = {name: seconds(compute, 5, request) for name, request in JOBS.items()}
+        times["A 30-year backtest of three models"] = seconds(
+            run_backtest, 3, BacktestRequest(), series
         )
+        times["`tailcast --help`"] = seconds(show_help)
+        table("HadCET, one core", ["", "Seconds"], times.items())
+        beside_peer(curves, bases, times["The paper's whole job"])
+        beside_floor(curves, bases)
+        through_service(series, compute)
 
 
 if __name__ == "__main__":

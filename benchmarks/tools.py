@@ -16,13 +16,13 @@ def one_core():
         os.sched_setaffinity(0, allowed)
 
 
-def seconds(work, repeats=5):
+def seconds(work, repeats=5, *arguments):
     """The median time of `work`, after one run that warms it up."""
-    work()
+    work(*arguments)
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
-        work()
+        work(*arguments)
         times.append(time.perf_counter() - began)
     return sorted(times)[len(times) // 2]
 
