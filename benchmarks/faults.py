@@ -4,9 +4,11 @@ import tempfile
 import time
 
 from benchmarks.tools import table
+from tailcast.workers.kernels import load_kernels
 from tests.support.faults import run_with_faults
 
 if __name__ == "__main__":
+    load_kernels()  # as the workers do, so that even the last digits agree
     began = time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
         attempts = run_with_faults(folder, jobs=200, rounds=2)

@@ -11,7 +11,6 @@ from sqlalchemy.exc import SQLAlchemyError
 from threadpoolctl import threadpool_limits
 
 from tailcast.models.base import DataError
-from tailcast.models.core.fitting import compile_kernels
 from tailcast.models.progress import Progress
 from tailcast.process import fields, logging_with
 from tailcast.settings import Settings
@@ -21,6 +20,7 @@ from tailcast.store.errors import NotFoundError
 from tailcast.store.tables import Document
 from tailcast.workers import work
 from tailcast.workers.heartbeat import ClaimLostError, Heartbeat
+from tailcast.workers.kernels import load_kernels
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -31,7 +31,7 @@ _OUTAGE_SECONDS, _RETRY_SECONDS = 60.0, 0.5
 
 def prepare_process() -> None:
     """Once, before any job. One BLAS thread keeps the numbers the same on any worker."""
-    compile_kernels()
+    load_kernels()
     threadpool_limits(1)
     # What is loaded now lives for good; the collector need not walk it during jobs.
     gc.freeze()

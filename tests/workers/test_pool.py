@@ -1,4 +1,5 @@
 from tests.support import records
+from tests.support.client import numbers
 from tests.support.servers import Api, wait_until
 
 LONG = {"model": records.PAPER_MODEL, "horizon": 30, "bands": {"draws": 10_000}}
@@ -28,3 +29,11 @@ def test_a_wait_that_runs_out_returns_the_unfinished_job(api, series_id):
     response = api.post("/v1/forecasts", json=request, headers={"Prefer": "respond-async, wait=0"})
     assert (response.status_code, response.json()["finished"]) == (202, None)
     api.delete(response.headers["location"])
+
+
+def test_a_worker_that_finds_no_compiled_kernels_gives_the_same_digits(api, tmp_path, monkeypatch):
+    request = {"series": records.as_json(records.daily()), "model": records.PAPER_MODEL}
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+    with Api(tmp_path) as server:
+        assert numbers(server.client.run("fits", **request)) == numbers(api.run("fits", **request))
+    assert list((tmp_path / "empty").rglob("*.nbc"))
