@@ -18,14 +18,14 @@ from tailcast.models.forecasting.curves import CurveSpec, cut_curves
 from tailcast.models.functional import yearly
 from tailcast.models.functional.basis_choice import candidates
 from tailcast.models.functional.spec import Basis
-from tests.support.records import as_json
+from tests.support.records import PAPER_MODEL, as_json
 from tests.support.servers import BIN, Api, Postgres, celery_stack
 from tests.support.shared import station
 
 JOBS = {
     "The paper's whole job": {"model": {"type": "fgaev", "basis": "paper"}, "quantiles": [0.999]},
     "The default forecast": {},
-    "`climatology`, a short job": {"model": {"type": "climatology"}},
+    "A short job": {"model": PAPER_MODEL, "track_record": False},
 }
 PEER_YEARS_A_BASIS = 3
 

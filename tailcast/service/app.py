@@ -26,6 +26,7 @@ from tailcast.service.routes import (
     views,
 )
 from tailcast.service.uploads import BodyLimits
+from tailcast.service.waiting import Waiters
 from tailcast.settings import Settings
 from tailcast.store.database import Database
 from tailcast.workers.queue import open_queue
@@ -40,13 +41,14 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        database, queue = Database(settings.database_url), open_queue(settings)
+        database, waiters = Database(settings.database_url), Waiters()
+        queue = open_queue(settings, on_end=waiters.wake)
         with ExitStack() as stack:
             stack.callback(database.close)
             for part in (queue, Sweeper(database, queue)):
                 part.start()
                 stack.callback(part.stop)
-            app.state.service = Service(settings, database, queue)
+            app.state.service = Service(settings, database, queue, waiters)
             yield
 
     app: FastAPI = FastAPIOffline(

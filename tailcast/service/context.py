@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from tailcast.service.waiting import Waiters
 from tailcast.settings import Settings
 from tailcast.store.database import Database
 from tailcast.workers.queue import JobQueue
@@ -15,6 +16,7 @@ class Service:
     settings: Settings
     database: Database
     queue: JobQueue
+    waiters: Waiters
 
 
 async def _service(request: Request) -> Service:

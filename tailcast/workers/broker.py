@@ -1,20 +1,22 @@
-"""Publishing to Celery workers through Redis."""
+"""Through Redis: job ids to Celery workers, and news of their ends back."""
 
 import logging
 import threading
+from contextlib import suppress
 
 import redis
 from celery import Celery
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from tailcast.workers.queue import BrokerDownError, Lanes
+from tailcast.workers.queue import BrokerDownError, Lanes, OnEnd
 
 log = logging.getLogger(__name__)
 
 TASK = "tailcast.run_job"
 # A worker looks at them in alphabetical order.
 QUEUES = {False: "tailcast", True: "tailcast.batches"}
+_ENDS_CHANNEL = "tailcast.ends"
 _PATIENCE = {"socket_timeout": 1.0, "socket_connect_timeout": 1.0}
 
 
@@ -43,19 +45,25 @@ def celery_app(broker_url: str) -> Celery:
 class BrokerQueue:
     """Publishes from a thread of its own, so that a slow broker never holds up a request."""
 
-    def __init__(self, broker_url: str) -> None:
+    def __init__(self, broker_url: str, on_end: OnEnd | None = None) -> None:
         self._app = celery_app(broker_url)
         self._app.conf.broker_transport_options = _PATIENCE | {"max_retries": 0}
         self._redis = redis.Redis.from_url(broker_url, retry=Retry(NoBackoff(), 1), **_PATIENCE)
         self._outbox, self._stopped = Lanes(), threading.Event()
-        self._thread = threading.Thread(target=self._send, name="publisher", daemon=True)
+        self._threads = [threading.Thread(target=self._send, name="publisher", daemon=True)]
+        if on_end:
+            self._threads.append(
+                threading.Thread(target=self._listen, args=[on_end], name="listener", daemon=True)
+            )
 
     def start(self) -> None:
-        self._thread.start()
+        for thread in self._threads:
+            thread.start()
 
     def stop(self) -> None:
         self._stopped.set()
-        self._thread.join(timeout=3)
+        for thread in self._threads:
+            thread.join(timeout=3)
         self._redis.close()
         self._app.close()
 
@@ -67,6 +75,19 @@ class BrokerQueue:
             return self._outbox.size(batched) + int(self._redis.llen(QUEUES[batched]))
         except redis.RedisError as error:
             raise BrokerDownError from error
+
+    def announce_end(self, job_id: str) -> None:
+        with suppress(redis.RedisError):
+            self._redis.publish(_ENDS_CHANNEL, job_id)
+
+    def _listen(self, on_end: OnEnd) -> None:
+        while not self._stopped.is_set():
+            with suppress(redis.RedisError), self._redis.pubsub() as channel:
+                channel.subscribe(_ENDS_CHANNEL)
+                while not self._stopped.is_set():
+                    if message := channel.get_message(ignore_subscribe_messages=True, timeout=0.2):
+                        on_end(message["data"].decode(errors="replace"))
+            self._stopped.wait(1.0)
 
     def _send(self) -> None:
         while (taken := self._outbox.take(timeout=0.2)) or not self._stopped.is_set():

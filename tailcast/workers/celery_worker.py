@@ -25,11 +25,13 @@ def run_worker(settings: Settings, broker_url: str) -> None:
         # First called in the child, so that no connection crosses a fork.
         return Runner(settings, must_leave=lambda: time.monotonic() > leave_at.value)
 
+    queue = BrokerQueue(broker_url)
+
     @app.task(name=TASK)
     def run_job(job_id: str) -> None:
         runner().run(job_id)
+        queue.announce_end(job_id)
 
-    queue = BrokerQueue(broker_url)
     sweeper = Sweeper(
         Database(settings.database_url, pooled=False, idle_seconds=settings.lease_seconds), queue
     )

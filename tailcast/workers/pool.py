@@ -8,7 +8,7 @@ import threading
 from contextlib import suppress
 
 from tailcast.settings import Settings
-from tailcast.workers.queue import Lanes
+from tailcast.workers.queue import Lanes, OnEnd
 
 log = logging.getLogger(__name__)
 
@@ -17,8 +17,8 @@ _STOP_PATIENCE_SECONDS = 5.0
 
 
 class PoolQueue:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, on_end: OnEnd) -> None:
+        self._settings, self._on_end = settings, on_end
         self._waiting = Lanes()
         self._stopped = threading.Event()
         self._children: set[subprocess.Popen[bytes]] = set()
@@ -101,6 +101,7 @@ class PoolQueue:
             watchdog.start()
             free = child.stdout.readline()
             watchdog.cancel()
+            self._on_end(taken[0])
 
 
 def _close_input(child: subprocess.Popen[bytes]) -> None:

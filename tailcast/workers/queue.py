@@ -2,9 +2,13 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import Protocol
 
 from tailcast.settings import Settings
+
+# Called from a thread, with the id of a job that a worker has done with. It is only a hint.
+OnEnd = Callable[[str], None]
 
 
 class BrokerDownError(Exception):
@@ -54,11 +58,11 @@ class Lanes:
                 lane.clear()
 
 
-def open_queue(settings: Settings) -> JobQueue:
+def open_queue(settings: Settings, on_end: OnEnd) -> JobQueue:
     if settings.broker_url:
         from tailcast.workers.broker import BrokerQueue
 
-        return BrokerQueue(settings.broker_url)
+        return BrokerQueue(settings.broker_url, on_end)
     from tailcast.workers.pool import PoolQueue
 
-    return PoolQueue(settings)
+    return PoolQueue(settings, on_end)

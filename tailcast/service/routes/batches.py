@@ -22,10 +22,11 @@ from tailcast.service.readers.isolated import MOST_STATIONS, read_upload
 from tailcast.service.readers.options import FileOptions
 from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.routes.fit_questions import Period
-from tailcast.service.routes.jobs import Kind, Prefer, Status, wait_for
+from tailcast.service.routes.jobs import Kind, Status
 from tailcast.service.uploads import MOST_REQUEST_BYTES, received_file
 from tailcast.service.views import exports, tidy
 from tailcast.service.views.subject import Subject
+from tailcast.service.waiting import Prefer
 from tailcast.store import batches
 from tailcast.store.backlog import check_room
 from tailcast.store.errors import NotFoundError
@@ -180,7 +181,9 @@ async def create_batch(
             _accept, service, path, field, options, idempotency_key, request
         )
     response.headers["Location"] = f"/v1/batches/{batch.id}"
-    return await wait_for(partial(_read, service, batch.id), batch, prefer, response)
+    return await service.waiters.wait_for(
+        partial(_read, service, batch.id), batch, prefer, response
+    )
 
 
 @router.get("")
@@ -195,7 +198,7 @@ def list_batches(
 @router.get("/{id}")
 async def get_batch(id: str, response: Response, service: Running, prefer: Prefer = None) -> Batch:
     read = partial(_read, service, id)
-    return await wait_for(read, await run_in_threadpool(read), prefer, response)
+    return await service.waiters.wait_for(read, await run_in_threadpool(read), prefer, response)
 
 
 @router.delete("/{id}")

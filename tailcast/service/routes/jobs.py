@@ -1,40 +1,24 @@
 """/v1/jobs"""
 
-import asyncio
-import re
-import time
-from collections.abc import Callable
 from datetime import datetime
 from functools import partial
-from typing import Annotated, Literal, Protocol, TypeVar
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from tailcast.models.base import Frozen
 from tailcast.service.answers import Id, Page, PageQuery, next_url
 from tailcast.service.context import Running, Service
+from tailcast.service.waiting import Prefer
 from tailcast.store.jobs import dismiss_where
 from tailcast.store.rows import find, page
 from tailcast.store.tables import JobRow
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
-LONGEST_WAIT_SECONDS = 60
 Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
 Kind = Literal["fit", "forecast", "backtest", "diagnostic"]
-Prefer = Annotated[
-    str | None,
-    Header(description="`wait=N` holds the answer until the job ends, for up to 60 seconds."),
-]
-
-
-class Ending(Protocol):
-    @property
-    def finished(self) -> datetime | None: ...
-
-
-Work = TypeVar("Work", bound=Ending)
 
 
 class JobError(Frozen):
@@ -77,21 +61,6 @@ def read_job(service: Service, job_id: str) -> Job:
         return shown(find(session, JobRow, job_id))
 
 
-async def wait_for(
-    read: Callable[[], Work], job: Work, prefer: str | None, response: Response
-) -> Work:
-    """Honour `Prefer: wait=N` (RFC 7240), holding no thread or connection meanwhile."""
-    asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', prefer or "", re.IGNORECASE | re.ASCII)
-    if asked:
-        seconds, began = min(int(asked[1]), LONGEST_WAIT_SECONDS), time.monotonic()
-        response.headers["Preference-Applied"] = f"wait={seconds}"
-        while job.finished is None and (waited := time.monotonic() - began) < seconds:
-            # Looking less often as time passes keeps the delay a small share of the wait.
-            await asyncio.sleep(min(0.015 + waited / 25, 0.5, seconds - waited))
-            job = await run_in_threadpool(read)
-    return job
-
-
 @router.get("")
 def list_jobs(request: Request, query: Annotated[JobQuery, Query()], service: Running) -> Page[Job]:
     with service.database.read() as session:
@@ -102,7 +71,7 @@ def list_jobs(request: Request, query: Annotated[JobQuery, Query()], service: Ru
 @router.get("/{id}")
 async def get_job(id: str, response: Response, service: Running, prefer: Prefer = None) -> Job:
     read = partial(read_job, service, id)
-    return await wait_for(read, await run_in_threadpool(read), prefer, response)
+    return await service.waiters.wait_for(read, await run_in_threadpool(read), prefer, response)
 
 
 @router.delete("/{id}")

@@ -16,7 +16,8 @@ from tailcast.service.context import Running, Service
 from tailcast.service.readers.isolated import Packed
 from tailcast.service.readers.json_series import SeriesBody, read_json
 from tailcast.service.repeats import IdempotencyKey, attempt_of
-from tailcast.service.routes.jobs import Job, Kind, Prefer, read_job, shown, wait_for
+from tailcast.service.routes.jobs import Job, Kind, read_job, shown
+from tailcast.service.waiting import Prefer
 from tailcast.store.backlog import check_room
 from tailcast.store.idempotency import first_answer, write_once
 from tailcast.store.jobs import add_job
@@ -133,7 +134,9 @@ def _add_route(kind: Kind, submission: Any, shown_examples: Any, description: st
     ) -> Job:
         job = await run_in_threadpool(_accept, service, kind, body, idempotency_key, request)
         response.headers["Location"] = f"/v1/jobs/{job.id}"
-        return await wait_for(partial(read_job, service, job.id), job, prefer, response)
+        return await service.waiters.wait_for(
+            partial(read_job, service, job.id), job, prefer, response
+        )
 
 
 _add_route("fit", FitSubmission, examples.FIT_EXAMPLES, "Fit a model and store its parameters.")

@@ -1,0 +1,68 @@
+"""`Prefer: wait=N` (RFC 7240). A waiting request holds no thread or connection."""
+
+import asyncio
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Protocol, TypeVar
+
+from fastapi import Header, Response
+from fastapi.concurrency import run_in_threadpool
+
+_LONGEST_WAIT_SECONDS = 60
+# News of an end can be lost, and cancellations and batches send none, so the database is read too.
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 0.5
+
+Prefer = Annotated[
+    str | None,
+    Header(description="`wait=N` holds the answer until the job ends, for up to 60 seconds."),
+]
+
+
+class Ending(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def finished(self) -> datetime | None: ...
+
+
+Work = TypeVar("Work", bound=Ending)
+
+
+class Waiters:
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._waiting: dict[asyncio.Event, str] = {}
+
+    def wake(self, job_id: str) -> None:
+        """From any thread."""
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._wake, job_id)
+
+    def _wake(self, job_id: str) -> None:
+        for news, awaited in self._waiting.items():
+            if awaited == job_id:
+                news.set()
+
+    async def wait_for(
+        self, read: Callable[[], Work], work: Work, prefer: str | None, response: Response
+    ) -> Work:
+        asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', prefer or "", re.I | re.ASCII)
+        if not asked:
+            return work
+        seconds, began = min(int(asked[1]), _LONGEST_WAIT_SECONDS), time.monotonic()
+        response.headers["Preference-Applied"] = f"wait={seconds}"
+        self._waiting[news := asyncio.Event()] = work.id
+        try:
+            while work.finished is None and (waited := time.monotonic() - began) < seconds:
+                pause = min(_FIRST_PAUSE_SECONDS + waited, _LONGEST_PAUSE_SECONDS, seconds - waited)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(news.wait(), pause)
+                news.clear()
+                work = await run_in_threadpool(read)
+        finally:
+            del self._waiting[news]
+        return work
