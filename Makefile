@@ -1,17 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/pytest --dist loadfile
 
-.PHONY: install demo test lint check constraints openapi
+.PHONY: install demo test test-faults compiled lint check constraints openapi
 
 install: .venv/installed
 
 demo: install
 	@$(BIN)/tailcast demo $(if $(FILE),"$(FILE)")
 
-test: .venv/installed-dev
+test: compiled
+	$(PYTEST) -n 3 -m 'not faults'
+
+# Kills, freezes and restarts real servers, and spends minutes waiting for them.
+test-faults: compiled
+	$(PYTEST) -n 2 -m faults
+
+# The tests start many processes, which would each do this again.
+compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q tailcast
 	$(BIN)/tailcast compile
-	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -22,7 +31,7 @@ lint: .venv/installed-dev
 	TAILCAST_DATABASE_URL=sqlite:///.venv/check.db $(BIN)/tailcast migrate
 	TAILCAST_DATABASE_URL=sqlite:///.venv/check.db $(BIN)/alembic check
 
-check: lint test
+check: lint test test-faults
 
 # Refuses a change that would break a client.
 openapi: .venv/installed-dev

@@ -1,5 +1,6 @@
 """What every long-running Tailcast process sets up first."""
 
+import gc
 import json
 import logging
 import os
@@ -16,6 +17,17 @@ def limit_blas_threads() -> None:
     """Call before NumPy is imported: its BLAS reads the thread count once, on loading."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
+
+
+@contextmanager
+def loading_for_good() -> Iterator[None]:
+    """For imports and set-up, which the garbage collector need not walk, then or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def configure_process() -> None:

@@ -46,3 +46,8 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/test.db"
     return request.getfixturevalue("postgres_url")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed files hold the time, and every test process must find the same test ids."""
+    return argname if isinstance(val, bytes) else None

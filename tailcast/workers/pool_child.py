@@ -6,7 +6,7 @@ import threading
 from queue import SimpleQueue
 from typing import Any
 
-from tailcast.process import configure_process
+from tailcast.process import configure_process, loading_for_good
 
 
 def main() -> None:
@@ -28,8 +28,9 @@ def main() -> None:
 
     threading.Thread(target=listen, name="parent", daemon=True).start()
 
-    from tailcast.settings import Settings
-    from tailcast.workers.runner import Runner, prepare_process
+    with loading_for_good():
+        from tailcast.settings import Settings
+        from tailcast.workers.runner import Runner, prepare_process
 
     prepare_process()
     runners.append(runner := Runner(Settings()))

@@ -1,6 +1,5 @@
 """Runs one job by id. Celery and the embedded pool both call `Runner.run`."""
 
-import gc
 import logging
 import time
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from tailcast.models.base import DataError
 from tailcast.models.progress import Progress
-from tailcast.process import fields, logging_with
+from tailcast.process import fields, loading_for_good, logging_with
 from tailcast.settings import Settings
 from tailcast.store import jobs
 from tailcast.store.database import Database, is_outage
@@ -31,10 +30,9 @@ _OUTAGE_SECONDS, _RETRY_SECONDS = 60.0, 0.5
 
 def prepare_process() -> None:
     """Once, before any job. One BLAS thread keeps the numbers the same on any worker."""
-    load_kernels()
+    with loading_for_good():
+        load_kernels()
     threadpool_limits(1)
-    # What is loaded now lives for good; the collector need not walk it during jobs.
-    gc.freeze()
 
 
 class Runner:

@@ -4,10 +4,14 @@ import sqlite3
 import subprocess
 from contextlib import closing
 
+import pytest
+
 from tests.support import records
 from tests.support.client import numbers
 from tests.support.records import PAPER_MODEL
 from tests.support.servers import Api
+
+pytestmark = pytest.mark.faults
 
 
 def copy_sqlite(source, target):

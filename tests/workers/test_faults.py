@@ -1,4 +1,8 @@
+import pytest
+
 from tests.support.faults import run_with_faults
+
+pytestmark = pytest.mark.faults
 
 
 def test_every_job_ends_once_with_undisturbed_numbers(tmp_path):

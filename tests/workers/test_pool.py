@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support import records
 from tests.support.client import numbers
 from tests.support.servers import Api, wait_until
@@ -31,6 +33,7 @@ def test_a_wait_that_runs_out_returns_the_unfinished_job(api, series_id):
     api.delete(response.headers["location"])
 
 
+@pytest.mark.faults
 def test_a_worker_that_finds_no_compiled_kernels_gives_the_same_digits(api, tmp_path, monkeypatch):
     request = {"series": records.as_json(records.daily()), "model": records.PAPER_MODEL}
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))

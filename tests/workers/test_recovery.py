@@ -8,6 +8,8 @@ from tests.support.client import problem
 from tests.support.faults import log_entries
 from tests.support.servers import Api, Redis, celery_stack, wait_until
 
+pytestmark = pytest.mark.faults
+
 SERIES = records.as_json(records.daily())
 QUICK = {"series": SERIES, "model": {"type": "fgev"}}
 MEDIUM = {"series": SERIES, "model": records.PAPER_MODEL, "horizon": 8, "bands": {"draws": 6000}}

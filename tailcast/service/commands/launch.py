@@ -1,6 +1,5 @@
 """Starting the long-running commands, with plain messages for what stops them."""
 
-import gc
 import logging
 import re
 import sys
@@ -12,6 +11,7 @@ from pydantic import ValidationError
 from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.orm import Session
 
+from tailcast.process import loading_for_good
 from tailcast.settings import Settings
 from tailcast.store.database import Database
 from tailcast.store.migrate import migrate
@@ -64,11 +64,10 @@ def serve(host: str, port: int, allow_open: bool) -> None:
         )
     upgrade_database(settings, _START_PATIENCE_SECONDS)
 
-    from tailcast.service.app import create_app
+    with loading_for_good():
+        from tailcast.service.app import create_app
 
-    app = create_app(settings)
-    # What is loaded now lives for good; the collector need not walk it during requests.
-    gc.freeze()
+        app = create_app(settings)
     uvicorn.run(
         app, host=host, port=port, log_config=None, access_log=False, timeout_graceful_shutdown=5
     )
@@ -80,7 +79,8 @@ def work(concurrency: int | None) -> None:
         sys.exit("A worker needs TAILCAST_BROKER_URL. Without it, `tailcast serve` runs the jobs.")
     upgrade_database(settings, _START_PATIENCE_SECONDS)
 
-    from tailcast.workers.celery_worker import run_worker
+    with loading_for_good():
+        from tailcast.workers.celery_worker import run_worker
 
     run_worker(
         settings.model_copy(update={"concurrency": concurrency or settings.concurrency}), broker_url
