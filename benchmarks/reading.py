@@ -1,16 +1,18 @@
 """Reading and storing a file beside pandas, how that scales, and what it does to other requests."""
 
+import csv
 import io
 import tempfile
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.tools import one_core, seconds, table
-from tailcast.service.readers.isolated import Packed
+from benchmarks.tools import in_turn, one_core, table
+from tailcast.service.readers.packed import Packed
 from tailcast.store.database import Database
 from tailcast.store.migrate import migrate
 from tailcast.store.series import add_series
@@ -26,26 +28,67 @@ def repeated(count, unit):
     return ("date,tmax\n" + "".join(rows)).encode()
 
 
-def cost(content, database):
-    def store():
-        packed = Packed.of(read(content))
-        with database.write() as session:
-            add_series(session, packed.summary, packed.data)
+def dialects():
+    content = shared_file("data/stations/hadcet.csv").read_bytes()
+    frame = pd.read_csv(io.BytesIO(content), parse_dates=["date"])
 
-    taken = seconds(store)
+    def written(**how):
+        return frame.to_csv(index=False, **how).encode()
+
+    german = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"}
+    return {
+        "as it is": (content, {}),
+        "quoted, with CRLF": (written(quoting=csv.QUOTE_ALL, lineterminator="\r\n"), {}),
+        "31.07.2020;28,4": (written(**german), german),
+    }
+
+
+def store(database, content):
+    packed = Packed.of(read(content))
+    with database.write() as session:
+        add_series(session, packed.summary, packed.data)
+
+
+def peak_memory(work):
     tracemalloc.start()
-    store()
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([1e3 * taken, peak / 2**20])
+    return peak
+
+
+def beside_pandas(database, client):
+    for name, (content, how) in dialects().items():
+        theirs, ours, posted = in_turn(
+            [
+                lambda c=content, how=how: pd.read_csv(io.BytesIO(c), parse_dates=["date"], **how),
+                partial(store, database, content),
+                partial(client.upload, content),
+            ]
+        )
+        yield [name, 1e3 * theirs, 1e3 * ours, ours / theirs, 1e3 * posted, posted / theirs]
+
+
+def growth(database, client):
+    files = [repeated(count, "D") for count in (46_021, 460_210)]
+    stores = [partial(store, database, content) for content in files]
+    times = in_turn([*stores, *(partial(client.upload, content) for content in files)], 9)
+    return [
+        times[1] / times[0],
+        times[3] / times[2],
+        peak_memory(stores[1]) / peak_memory(stores[0]),
+    ]
+
+
+def wait_for_the_pool(client):
+    """Its start would otherwise compete for the core."""
+    client.run("fits", series={"values": np.sqrt(np.arange(30)).tolist()}, model={"type": "gev"})
 
 
 def during_a_large_upload(folder):
     content = repeated(876_600, "h")
     with Api(folder) as server, ThreadPoolExecutor(1) as thread:
-        server.client.run(
-            "fits", series={"values": np.sqrt(np.arange(30)).tolist()}, model={"type": "gev"}
-        )
+        wait_for_the_pool(server.client)
         began, waits = time.perf_counter(), []
         upload = thread.submit(server.client.upload, content)
         while not upload.done():
@@ -62,23 +105,14 @@ def during_a_large_upload(folder):
 
 
 def main():
-    content = shared_file("data/stations/hadcet.csv").read_bytes()
     with tempfile.TemporaryDirectory() as folder:
         migrate(database := Database(f"sqlite:///{folder}/read.db"))
-        with one_core():
-            theirs = 1e3 * seconds(
-                lambda: pd.read_csv(io.BytesIO(content), parse_dates=["date"]), 15
-            )
-            ours = cost(content, database)[0]
-            growth = cost(repeated(460_210, "D"), database) / cost(repeated(46_021, "D"), database)
-        header = [
-            "Read and stored, ms",
-            "pandas, ms",
-            "Ratio",
-            "Time at 10 times the rows",
-            "Memory",
-        ]
-        table("HadCET as CSV, one core", header, [[ours, theirs, ours / theirs, *growth]])
+        with one_core(), Api(folder) as server:
+            wait_for_the_pool(server.client)
+            header = ["HadCET", "pandas, ms", "Read and stored", "Ratio", "Over HTTP", "Ratio"]
+            table("A 126-year CSV, one core", header, beside_pandas(database, server.client))
+            header = ["Time", "Time over HTTP", "Memory"]
+            table("Ten times the rows", header, [growth(database, server.client)])
         header = ["Values", "Upload, s", "Another request meanwhile, median ms", "Slowest, ms"]
         table("100 years of hours", header, [during_a_large_upload(folder)])
 

@@ -1,6 +1,7 @@
 """Timing and printing."""
 
 import os
+import statistics
 import time
 from contextlib import contextmanager
 
@@ -25,6 +26,17 @@ def seconds(work, repeats=5, *arguments):
         work(*arguments)
         times.append(time.perf_counter() - began)
     return sorted(times)[len(times) // 2]
+
+
+def in_turn(works, repeats=21):
+    """The median time of each. They take turns, so a change in the machine's speed hits all."""
+    times = [[] for _ in works]
+    for _ in range(repeats + 1):
+        for work, own in zip(works, times, strict=True):
+            began = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - began)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def table(title, header, rows):

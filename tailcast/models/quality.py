@@ -136,13 +136,11 @@ def _lone_outliers(series: Series) -> Ints:
     counts, lone = np.bincount(months), np.zeros(len(values), dtype=bool)
     groups = months * (counts[counts > 0].min() >= _FEWEST_A_MONTH)
     for group in np.flatnonzero(np.bincount(groups)):
-        inside = groups == group
-        low, middle, high = np.quantile(values[inside], [0.01, 0.5, 0.99])
-        reach, away = _FAR * max(high - middle, middle - low), values[inside] - middle
-        far = (values[inside] > high + reach) | (values[inside] < low - reach)
-        lone[inside] = (
-            far
-            & (reach > 0)
-            & (np.abs(neighbours[:, inside] - middle).max(axis=0) < np.abs(away) / 2)
-        )
+        inside = np.flatnonzero(groups == group)
+        own = values[inside]
+        low, middle, high = np.quantile(own, [0.01, 0.5, 0.99])
+        reach = _FAR * max(high - middle, middle - low)
+        far = inside[((own > high + reach) | (own < low - reach)) & (reach > 0)]
+        nearby = np.abs(neighbours[:, far] - middle).max(axis=0)
+        lone[far] = nearby < np.abs(values[far] - middle) / 2
     return np.asarray(rows[lone])

@@ -129,6 +129,9 @@ def _step(time: Times) -> Step:
         ("D", {1: "day", 7: "week"}),
     ]
     for unit, steps in spacings:
+        # The first rows rule out most units, and the calendar is slow.
+        if not np.diff(time[:3].astype(f"datetime64[{unit}]")).all():
+            continue
         distances = np.diff(time.astype(f"datetime64[{unit}]").astype(np.int64))
         if len(distances) and distances.all():
             return steps.get(int(np.sort(distances)[(len(distances) - 1) // 2]), "irregular")

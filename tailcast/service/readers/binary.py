@@ -1,11 +1,13 @@
 """Workbooks, Parquet and lists of JSON records, as tables of text."""
 
 import io
+from collections.abc import Iterator
 from datetime import date, datetime, time
 from typing import Any
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.columns import find
+from tailcast.service.readers.header import grid_table
 from tailcast.service.readers.options import (
     MOST_BYTES_UNPACKED,
     AmbiguousError,
@@ -13,7 +15,9 @@ from tailcast.service.readers.options import (
     TooLargeError,
     check_count,
 )
-from tailcast.service.readers.tables import Numbered, Table, grid_table, text_table
+from tailcast.service.readers.rows import Row
+from tailcast.service.readers.tables import Table, in_blocks
+from tailcast.service.readers.text import text_table
 
 
 def as_text(cell: Any) -> str:
@@ -73,7 +77,7 @@ def parquet_table(content: bytes) -> Table:
     import pyarrow
     from pyarrow import parquet
 
-    def rows(limit: int | None = None) -> Numbered:
+    def rows(limit: int | None = None) -> Iterator[tuple[int, Row]]:
         number = 0
         try:
             for batch in file.iter_batches(limit or 20_000):
@@ -101,7 +105,10 @@ def parquet_table(content: bytes) -> Table:
             f"Unpacked, the file is over {MOST_BYTES_UNPACKED >> 20} MiB. Send fewer columns."
         )
     return Table(
-        file.schema_arrow.names, [row for _, row in rows(500)], rows, account={"format": "parquet"}
+        file.schema_arrow.names,
+        [row for _, row in rows(500)],
+        lambda: in_blocks(rows()),
+        account={"format": "parquet"},
     )
 
 
@@ -109,4 +116,6 @@ def records_table(records: list[dict[str, Any]]) -> Table:
     names = list(dict.fromkeys(name for record in records for name in record))
     check_count(len(records) * len(names))
     cells = [[as_text(record.get(name)) for name in names] for record in records]
-    return Table(names, cells[:500], lambda: enumerate(cells, 1), account={"format": "json"})
+    return Table(
+        names, cells[:500], lambda: in_blocks(enumerate(cells, 1)), account={"format": "json"}
+    )

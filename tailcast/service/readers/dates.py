@@ -5,18 +5,18 @@ finds the fields of a whole group, and NumPy reads them.
 """
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailcast.models.arrays import Flags, Ints, Times
 from tailcast.models.base import DataError
+from tailcast.service.readers.cells import Place, grouped
 from tailcast.service.readers.options import AmbiguousError
 
-Place = Callable[[int], str]
 Fields = dict[str, Ints]
 
 _NINES = str.maketrans("0123456789\xa0\u202f\n\u2010\u2011\u2013\u2212", "9999999999   ----")
@@ -57,6 +57,7 @@ _PATTERNS = [
         r"(?P<year>9999)(?P<month>99)(?P<day>99)T?(?P<hour>99):?(?P<minute>99)?(?P<second>99)?Z?"
     )
 ]
+_DECIMALS = {"9999.9", "9999.99", "9.9999", "99.9999"}  # more likely than months
 _DEFAULTS = {"year": 0, "month": 1, "day": 1, "hour": 0, "minute": 0, "second": 0, "offset": 0}
 
 
@@ -82,7 +83,7 @@ def _match(shape: str) -> re.Match[str] | None:
 def date_precision(cell: str) -> int:
     """0 for no date, 1 for what could be a year, 2 for a month or finer."""
     found = _match(cell.translate(_NINES)) if len(cell) < 60 else None
-    if found is None or re.fullmatch(r"\d{4}\.\d\d?|\d\d?\.\d{4}", cell):
+    if found is None or found.string in _DECIMALS:
         return 0
     if cell.isdigit():
         month, day = int(cell[4:6] or 1), int(cell[6:8] or 1)
@@ -183,9 +184,7 @@ def _fields(
     cells: Sequence[str], place: Place, date_format: str | None
 ) -> tuple[Fields, Flags, bool]:
     """Each field; where day and month could be either way round; and if those are all dotted."""
-    groups = defaultdict(list)
-    for row, cell in enumerate(cells):
-        groups[cell.translate(_NINES)].append(row)
+    groups, digits, starts = _by_shape(cells)
     fields = {
         name: np.full(len(cells), value)
         for name, value in (_DEFAULTS | {"first": 0, "other": 0}).items()
@@ -202,12 +201,9 @@ def _fields(
                 else "Correct it, or set `time` or `date_format` (excel, for day numbers)."
             )
             raise DataError(f"{_shown(cells, rows[0], place)}, which is not a date. {way}")
-        digits = np.array([cells[row] for row in rows]).view(np.int32).reshape(len(rows), -1) - ord(
-            "0"
-        )
         parts = {name: text for name, text in found.groupdict().items() if text}
         numbers = {
-            name: digits[:, slice(*found.span(name))] @ 10 ** np.arange(len(text))[::-1]
+            name: _number(digits, starts[rows], range(*found.span(name)))
             for name, text in parts.items()
             if text.isdigit()
         }
@@ -229,6 +225,29 @@ def _fields(
             f"{_shown(cells, kinds[False], place)}, which lacks the day that other dates have."
         )
     return fields, order_matters, dotted
+
+
+def _by_shape(cells: Sequence[str]) -> tuple[dict[str, Ints], NDArray[np.uint8], Ints]:
+    """The rows of each shape; every character as a digit; and where each cell starts in those."""
+    text = "\0".join(cells)
+    if text.count("\0") >= len(cells):
+        text = "\0".join(cell.replace("\0", "?") for cell in cells)
+    characters = np.frombuffer(f"\0{text}".encode("ascii", "replace"), np.uint8)
+    shapes = f"{text}\0".translate(_NINES)
+    first = shapes[: shapes.index("\0") + 1]
+    if len(shapes) == len(first) * len(cells) and shapes == first * len(cells):
+        groups = {first[:-1]: np.arange(len(cells))}
+    else:
+        groups = grouped(shapes.split("\0")[: len(cells)])
+    return groups, characters - ord("0"), np.flatnonzero(characters == 0) + 1
+
+
+def _number(digits: NDArray[np.uint8], starts: Ints, places: range) -> Ints:
+    number = np.zeros(len(starts), dtype=np.int64)
+    for place in places:
+        number *= 10
+        number += digits[place:][starts]
+    return number
 
 
 def _completed(numbers: Fields, parts: dict[str, str]) -> Fields:

@@ -9,9 +9,10 @@ import numpy as np
 from tailcast.models.arrays import Floats
 from tailcast.models.base import DataError
 from tailcast.models.series import Series, make_series
-from tailcast.service.readers.isolated import Packed, read_upload
+from tailcast.service.readers.isolated import read_upload
 from tailcast.service.readers.names import key
 from tailcast.service.readers.options import AmbiguousError, FileOptions, check_count
+from tailcast.service.readers.packed import Packed
 
 
 def read_like(summary: dict[str, Any], path: Path, options: FileOptions) -> Packed:

@@ -21,7 +21,7 @@ from tailcast.service.readers.options import (
 )
 from tailcast.service.readers.reading import Reading, Station
 from tailcast.service.readers.table_series import table_stations
-from tailcast.service.readers.tables import text_table
+from tailcast.service.readers.text import text_table
 from tailcast.service.validation import explain
 
 _NETCDF, _PARQUET, _OLD_EXCEL = (

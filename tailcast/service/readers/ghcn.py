@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from tailcast.models.base import DataError
 from tailcast.service.readers.columns import find
 from tailcast.service.readers.options import AmbiguousError, FileOptions
-from tailcast.service.readers.tables import Numbered, Row, Table
+from tailcast.service.readers.rows import Row
+from tailcast.service.readers.tables import Table, in_blocks
 
 _MONTH_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9}\d{6}([A-Z][A-Z\d]{3})[ \d-]{5}", re.M)
 _DAY_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9},\d{8},([A-Z][A-Z\d]{3}),", re.M)
@@ -23,7 +24,7 @@ def ghcn_table(text: str, options: FileOptions) -> Table | None:
         raise AmbiguousError("value", "The file holds several elements.", elements)
     element = elements[find(elements, options.value or elements[0], "value", "element")]
 
-    def rows() -> Numbered:
+    def rows() -> Iterator[tuple[int, Row]]:
         for number, line in enumerate(io.StringIO(text, newline=None), 1):
             if (found := layout.match(line)) is None:
                 if line.strip() and number > 1:
@@ -38,7 +39,7 @@ def ghcn_table(text: str, options: FileOptions) -> Table | None:
 
     names = ["STATION", "DATE", element, f"{element}_ATTRIBUTES"]
     sample = [row for _, (_, row) in zip(range(50), rows(), strict=False)]
-    return Table(names, sample, rows, account={"layout": "GHCN-Daily"})
+    return Table(names, sample, lambda: in_blocks(rows()), account={"layout": "GHCN-Daily"})
 
 
 def _day(line: str) -> Row:

@@ -4,109 +4,97 @@ import json
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+import threading
+import time
+from contextlib import suppress
 from pathlib import Path
+from queue import Empty, Full, Queue
 from typing import Any
 
 from tailcast.models.base import DataError
-from tailcast.service.readers.files import BINARY_MARKS, read_file, read_stations
+from tailcast.service.readers.files import BINARY_MARKS
 from tailcast.service.readers.options import AmbiguousError, FileOptions, TooLargeError
-from tailcast.service.readers.reading import Reading, printable
-from tailcast.store.packing import pack_arrays
+from tailcast.service.readers.packed import Packed, read_packed
 
 _SMALL_BYTES = 2**20
-_MOST_SECONDS, _MOST_MEMORY = 300, 6 * 2**30
-MOST_STATIONS = 10_000
+_MOST_SECONDS = 300
+# Starting a child takes longer than most files do. After this much work it is replaced all the
+# same, which gives back the memory that it holds.
+_WORKING_LIFE_SECONDS = 10
 
 
-@dataclass(frozen=True)
-class Packed:
-    """A series as the store takes it, or why a station gave none."""
+class _Child:
+    """It leaves when its input closes, also if we are killed."""
 
-    summary: dict[str, Any]
-    data: bytes
-    error: str | None = None
+    def __init__(self) -> None:
+        self.worked = 0.0
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "tailcast.service.readers.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the parent, which lets uploads finish
+        )
 
-    @classmethod
-    def of(cls, reading: Reading) -> "Packed":
-        return cls(reading.summary().model_dump(mode="json"), pack_arrays(reading.series.arrays()))
+    def ask(self, **request: Any) -> dict[str, Any]:
+        assert self.process.stdin and self.process.stdout
+        began, watchdog = time.monotonic(), threading.Timer(_MOST_SECONDS, self.process.kill)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            self.process.stdin.write(f"{json.dumps(request)}\n".encode())
+            self.process.stdin.flush()
+            return dict(json.loads(self.process.stdout.readline()))
+        except (OSError, ValueError):
+            message = (
+                "The file is damaged, or too large to read. Save the part that is needed as CSV."
+            )
+            return {"too_large": False, "message": message}
+        finally:
+            watchdog.cancel()
+            self.worked += time.monotonic() - began
+
+    def close(self) -> None:
+        with suppress(OSError), self.process:
+            self.process.kill()
+
+
+_spare: Queue[_Child] = Queue(maxsize=1)
 
 
 def read_upload(path: Path, options: FileOptions, every_station: bool = False) -> list[Packed]:
     with path.open("rb") as file:
         plain = not file.read(8).startswith(BINARY_MARKS)
     if plain and path.stat().st_size < _SMALL_BYTES:
-        return _read(path, options, every_station)
+        return read_packed(path, options, every_station)
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            __spec__.name,
-            str(path),
-            folder,
-            str(int(every_station)),
-        ]
-        try:
-            subprocess.run(
-                command, input=options.model_dump_json().encode(), timeout=_MOST_SECONDS, check=True
-            )
-        except subprocess.SubprocessError:
-            raise DataError(
-                "The file is damaged, or too large to read. Save the part that is needed as CSV."
-            ) from None
-        answer = json.loads(Path(folder, "answer").read_bytes())
-        if isinstance(answer, list):
+        answer = _ask_a_child(
+            path=str(path), options=options.model_dump(), every_station=every_station, folder=folder
+        )
+        if "series" in answer:
             return [
-                Packed(summary, Path(folder, str(n)).read_bytes(), error)
-                for n, (summary, error) in enumerate(answer)
+                Packed(summary, Path(folder, str(number)).read_bytes(), error)
+                for number, (summary, error) in enumerate(answer["series"])
             ]
-    if "parameter" in answer:
-        raise AmbiguousError(answer["parameter"], answer["problem"], answer["candidates"])
+    if "ambiguous" in answer:
+        raise AmbiguousError(*answer["ambiguous"])
     raise (TooLargeError if answer["too_large"] else DataError)(answer["message"])
 
 
-def _read(path: Path, options: FileOptions, every_station: bool) -> list[Packed]:
-    if not every_station:
-        return [Packed.of(read_file(path.read_bytes(), options))]
-    stations, packed = read_stations(path.read_bytes(), options, columns_too=True), []
-    if len(stations) > MOST_STATIONS:
-        raise TooLargeError(f"The file holds over {MOST_STATIONS:,} stations. Split it.")
-    for station in stations:
-        name = printable(" ".join(filter(None, [options.name, *station.names[:2]]))) or None
-        try:
-            read = Packed.of(station.read())
-            packed.append(Packed(read.summary | {"name": name}, read.data))
-        except DataError as error:
-            packed.append(Packed({"name": name}, b"", str(error)))
-    return packed
+def _ask_a_child(**request: Any) -> dict[str, Any]:
+    child = _living_spare() or _Child()
+    answer = child.ask(**request)
+    # A damaged file may have left a library in a bad state.
+    if "message" not in answer and child.worked < _WORKING_LIFE_SECONDS:
+        with suppress(Full):
+            _spare.put_nowait(child)
+            return answer
+    child.close()
+    return answer
 
 
-def _main(path: str, folder: str, every_station: str) -> None:
-    if sys.platform == "linux":
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
-    answer: Any
-    try:
-        packed = _read(
-            Path(path),
-            FileOptions.model_validate_json(sys.stdin.buffer.read()),
-            every_station == "1",
-        )
-        for number, each in enumerate(packed):
-            Path(folder, str(number)).write_bytes(each.data)
-        answer = [(each.summary, each.error) for each in packed]
-    except AmbiguousError as error:
-        answer = {
-            "parameter": error.parameter,
-            "problem": error.problem,
-            "candidates": error.candidates,
-        }
-    except DataError as error:
-        answer = {"too_large": isinstance(error, TooLargeError), "message": str(error)}
-    Path(folder, "answer").write_text(json.dumps(answer))
-
-
-if __name__ == "__main__":
-    _main(*sys.argv[1:])
+def _living_spare() -> _Child | None:
+    with suppress(Empty):
+        if (child := _spare.get_nowait()).process.poll() is None:
+            return child
+        child.close()
+    return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from tailcast.models.arrays import Floats
 from tailcast.models.base import DataError
-from tailcast.service.readers.dates import Place
+from tailcast.service.readers.cells import Place, spellings
 from tailcast.service.readers.options import AmbiguousError
 
 BLANKS = frozenset(
@@ -81,7 +81,9 @@ def parse_numbers(
 ) -> Numbers:
     codes = {code.lower() for code in missing}
     known: dict[str, float] = {}
-    spelled, left_out, traces, counts = {}, Counter[str](), 0, Counter(cells)
+    distinct, which = spellings(cells)
+    counts = dict(zip(distinct, np.bincount(which).tolist(), strict=True))
+    spelled, left_out, traces = {}, Counter[str](), 0
     for cell, count in counts.items():
         if is_blank(cell) or cell.lower() in codes or (words_are_missing and not is_number(cell)):
             known[cell] = np.nan
@@ -103,7 +105,7 @@ def parse_numbers(
                 f"decimal {decimal}. Correct it, or name it in the parameter `missing`."
             )
         known[cell] = number
-    values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+    values = np.array([known[cell] for cell in distinct], dtype=float)[which]
     for code in (code for code in codes if _GRAMMARS["point"].fullmatch(code.replace(",", "."))):
         if (coded := values == float(code.replace(",", ".").translate(_TO_FLOAT["point"]))).any():
             values[coded] = np.nan
@@ -121,7 +123,7 @@ def _shared_suffix(texts: Collection[str]) -> str | None:
     return found[1] if found and all(text.endswith(found[1]) for text in texts) else None
 
 
-def _convention(spelled: dict[str, str], counts: Counter[str], separator: str | None) -> str:
+def _convention(spelled: dict[str, str], counts: dict[str, int], separator: str | None) -> str:
     fits = {
         name: {cell for cell, text in spelled.items() if grammar.fullmatch(text)}
         for name, grammar in _GRAMMARS.items()

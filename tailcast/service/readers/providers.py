@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.names import unit_in
-from tailcast.service.readers.tables import Numbered, Table
+from tailcast.service.readers.tables import Block, RowBlock, Table, rows_where
 
 FAILED = "failed a quality check"
 # From a flag to what it says: FAILED leaves the value out; anything else is only counted.
 Meaning = Callable[[str], list[str]]
+_HOUR_BEFORE = {str(hour + 1): str(hour) for hour in range(24)}
 
 
 @dataclass
@@ -198,27 +199,35 @@ def rule_for(table: Table, index: int) -> Rule:
 
 def tidy_rows(table: Table) -> None:
     """Mend the rows of providers that write dates or repeat headers in their own way."""
-    rows, provider = table.rows, provider_of(table)
-
-    def usgs() -> Numbered:
-        for line, row in rows():
-            if not re.fullmatch(r"\d+s", row[0]):
-                # An unknown month or day of a peak is written as 00.
-                yield (
-                    line,
-                    [
-                        cell.replace("-00", "-01") if re.fullmatch(r"\d{4}-\d\d-00", cell) else cell
-                        for cell in row
-                    ],
-                )
-
-    def knmi() -> Numbered:
-        """Hour 1 is the one that ends at 01:00, so hour 24 still belongs to its day."""
-        for line, row in rows():
-            hour = row[2].strip() if len(row) > 2 else ""
-            yield line, [*row[:2], str(int(hour) - 1), *row[3:]] if hour.isdecimal() else row
-
+    provider = provider_of(table)
     if provider == "USGS":
-        table.rows = usgs
+        table.mend(_without_usgs_types)
+        if "peak_dt" in table.names:
+            table.mend(_with_whole_usgs_dates)
     elif provider == "KNMI" and table.names[2:3] == ["HH"]:
-        table.rows = knmi
+        table.mend(_with_hours_from_zero)
+
+
+def _without_usgs_types(block: Block) -> Block:
+    types = {cell for cell in set(block.column(0)) if re.fullmatch(r"\d+s", cell)}
+    return rows_where(block, lambda row: row[0] not in types) if types else block
+
+
+def _with_whole_usgs_dates(block: Block) -> Block:
+    """An unknown month or day of a peak is written as 00."""
+
+    def whole(cell: str) -> str:
+        return cell.replace("-00", "-01") if re.fullmatch(r"\d{4}-\d\d-00", cell) else cell
+
+    return RowBlock(block.lines, [list(map(whole, row)) for row in block.rows])
+
+
+def _with_hours_from_zero(block: Block) -> Block:
+    """KNMI's hour 1 is the one that ends at 01:00, so hour 24 still belongs to its day."""
+    rows = [
+        [*row[:2], _HOUR_BEFORE.get(row[2].strip().lstrip("0"), row[2]), *row[3:]]
+        if row[2:]
+        else row
+        for row in block.rows
+    ]
+    return RowBlock(block.lines, rows)

@@ -1,9 +1,7 @@
 """From a table to one series for each station."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -13,30 +11,14 @@ from tailcast.models.base import DataError, Notice
 from tailcast.models.quality import likely_missing_codes
 from tailcast.models.series import make_series
 from tailcast.service.readers import dates, providers
+from tailcast.service.readers.cells import grouped, spellings
 from tailcast.service.readers.columns import Roles, find, find_roles, split_lists
 from tailcast.service.readers.numbers import is_blank, parse_numbers
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.reading import Reading, Station
-from tailcast.service.readers.tables import Table
+from tailcast.service.readers.tables import Columns, Table
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|max|min)", re.I)
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """Some lines of the table, by column."""
-
-    lines: list[int]
-    cells: dict[int, list[str]]
-
-    def only(self, rows: list[int]) -> "_Rows":
-        if len(rows) == len(self.lines):
-            return self
-        cells = {index: [column[row] for row in rows] for index, column in self.cells.items()}
-        return _Rows([self.lines[row] for row in rows], cells)
-
-    def place(self, what: str) -> Callable[[int], str]:
-        return lambda row: f"{what} on line {self.lines[row]}"
 
 
 def table_stations(
@@ -56,18 +38,16 @@ def table_stations(
         for name in providers.rule_for(table, i).flags
     ]
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
-    rows = _Rows(
-        *table.take(
-            [
-                *roles.time.values(),
-                *roles.stations,
-                *roles.labels[:3],
-                *values,
-                *covariates,
-                *flags,
-                *zones,
-            ]
-        )
+    rows = table.take(
+        [
+            *roles.time.values(),
+            *roles.stations,
+            *roles.labels[:3],
+            *values,
+            *covariates,
+            *flags,
+            *zones,
+        ]
     )
     rows, footer = _without_footer(rows, roles, values)
     account = (
@@ -76,7 +56,7 @@ def table_stations(
         | {"provider": providers.provider_of(table), "lines_skipped": footer}
     )
 
-    def station(names: list[str], part: _Rows, columns: list[int]) -> Station:
+    def station(names: list[str], part: Columns, columns: list[int]) -> Station:
         return Station(
             names,
             lambda: _read(
@@ -95,11 +75,9 @@ def table_stations(
     by = roles.stations or _tells_repeats_apart(rows, roles)
     if not by:
         return [station([], rows, values)]
-    groups = defaultdict(list)
-    for row, name in enumerate(rows.cells[by[0]]):
-        groups[name].append(row)
+    groups = grouped(rows.cells[by[0]])
     if len(groups) == 2 and "" in groups:  # named on its first row only
-        groups = defaultdict(list, {max(groups): [*range(len(rows.lines))]})
+        groups = {max(groups): np.arange(len(rows.lines))}
     return [
         station(
             [name, *(rows.cells[index][members[0]] for index in by[1:])], rows.only(members), values
@@ -116,7 +94,7 @@ def _value_columns(
     candidates = roles.months or [index for index in roles.values if index not in covariates]
     unseen = [index for index in candidates if not table.column(index)]
     if unseen and len(candidates) - len(unseen) < 2:
-        _, whole = table.take(unseen)
+        whole = table.take(unseen).cells
         candidates = [i for i in candidates if i not in unseen or not all(map(is_blank, whole[i]))]
     if not candidates:
         raise AmbiguousError("value", "No column of values was found.", table.names)
@@ -127,7 +105,7 @@ def _value_columns(
     return candidates
 
 
-def _without_footer(rows: _Rows, roles: Roles, values: list[int]) -> tuple[_Rows, int]:
+def _without_footer(rows: Columns, roles: Roles, values: list[int]) -> tuple[Columns, int]:
     """Totals and notes under the table go, as do rows with neither a date nor a value."""
     if not roles.time:
         return rows, 0
@@ -140,15 +118,17 @@ def _without_footer(rows: _Rows, roles: Roles, values: list[int]) -> tuple[_Rows
             break
         end -= 1
     end = end if len(first) - end <= min(30, end) else len(first)
-    kept = [
-        row
-        for row in range(end)
-        if first[row] or not all(is_blank(rows.cells[i][row]) for i in values)
-    ]
+    kept = np.arange(end)
+    if not all(first):
+        blanks = [
+            all(is_blank(rows.cells[i][row]) for i in values) if not first[row] else False
+            for row in range(end)
+        ]
+        kept = kept[~np.array(blanks, dtype=bool)]
     return rows.only(kept), len(first) - len(kept)
 
 
-def _tells_repeats_apart(rows: _Rows, roles: Roles) -> list[int]:
+def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
     times = (
         list(zip(*(rows.cells[index] for index in roles.time.values()), strict=True))
         if roles.labels
@@ -166,7 +146,7 @@ def _tells_repeats_apart(rows: _Rows, roles: Roles) -> list[int]:
 def _read(
     table: Table,
     roles: Roles,
-    rows: _Rows,
+    rows: Columns,
     columns: list[int],
     covariates: list[int],
     options: FileOptions,
@@ -175,7 +155,7 @@ def _read(
     warnings: list[Notice] = []
     time = _times(table, roles, rows, options, account)
     read = [_column(table, rows, index, options, warnings) for index in columns + covariates]
-    stack, lines = np.column_stack([numbers for numbers, _ in read]), np.array(rows.lines)
+    stack, lines = np.column_stack([numbers for numbers, _ in read]), rows.lines
     account |= read[0][1] | {"value_column": ", ".join(table.names[index] for index in columns)}
     if columns == roles.months and time is not None and not options.curves:
         time = (
@@ -204,11 +184,12 @@ def _read(
 
 
 def _times(
-    table: Table, roles: Roles, rows: _Rows, options: FileOptions, account: dict[str, Any]
+    table: Table, roles: Roles, rows: Columns, options: FileOptions, account: dict[str, Any]
 ) -> Times | None:
     time = dict(roles.time)
     if (
         "date" in time
+        and len(time) > 1
         and not options.time
         and len(set(rows.cells[time["date"]])) > 0.75 * len(rows.lines)
     ):
@@ -251,26 +232,27 @@ def _times(
     return found
 
 
-def _whole_numbers(cells: list[str], part: str, rows: _Rows) -> Ints:
-    known = {}
-    for cell in set(cells):
-        digits = cell.removesuffix(".0")
-        number = int(digits) if digits.isdecimal() and len(digits) < 5 else None
-        known[cell] = dates.month_number(cell) if number is None and part == "month" else number
-    if part == "year" and all(len(cell) <= 2 for cell in known) and len(set(cells)) < len(cells):
+def _whole_numbers(cells: list[str], part: str, rows: Columns) -> Ints:
+    distinct, which = spellings(cells)
+    if part == "year" and all(len(cell) <= 2 for cell in distinct) and len(distinct) < len(cells):
         raise DataError(
             "The years have two digits, so their century is unknown. Write them with four."
         )
-    if unread := [row for row, cell in enumerate(cells) if known[cell] is None][:1]:
-        raise DataError(
-            f"{rows.place(f'The {part}')(unread[0])} is {cells[unread[0]][:40]!r}, not a whole "
-            f"number. Correct it."
-        )
-    return np.array([known[cell] for cell in cells], dtype=np.int64)
+    numbers = []
+    for cell in distinct:
+        digits = cell.removesuffix(".0")
+        number = int(digits) if digits.isdecimal() and len(digits) < 5 else None
+        numbers.append(dates.month_number(cell) if number is None and part == "month" else number)
+        if numbers[-1] is None:
+            raise DataError(
+                f"{rows.place(f'The {part}')(cells.index(cell))} is {cell[:40]!r}, not a whole "
+                f"number. Correct it."
+            )
+    return np.array(numbers, dtype=np.int64)[which]
 
 
 def _column(
-    table: Table, rows: _Rows, index: int, options: FileOptions, warnings: list[Notice]
+    table: Table, rows: Columns, index: int, options: FileOptions, warnings: list[Notice]
 ) -> tuple[Floats, dict[str, Any]]:
     rule, name = providers.rule_for(table, index), table.names[index]
     decimal = options.decimal or (
@@ -294,12 +276,13 @@ def _column(
         message = f"In {name[:60]!r}, {count} far-out values of {code:g} were read as missing."
         warnings.append(Notice(code="missing_code_assumed", message=message))
     for column, meaning in rule.flags.items():
-        flags, group = np.unique(rows.cells[table.names.index(column)], return_inverse=True)
-        for number, flag in enumerate(flags.tolist()):
-            for note in set(meaning(flag)):
-                flagged = (group == number) & ~np.isnan(values)
-                (left_out if note == providers.FAILED else kept)[note] += int(flagged.sum())
-                values[flagged & (note == providers.FAILED)] = np.nan
+        for flag, members in grouped(rows.cells[table.names.index(column)]).items():
+            flagged, notes = members[~np.isnan(values[members])], meaning(flag)
+            if providers.FAILED in notes:
+                left_out[providers.FAILED] += len(flagged)
+                values[flagged] = np.nan
+            else:
+                kept.update(dict.fromkeys(notes, len(flagged)))
     if rule.trace is not None:
         kept["trace"] += int((values == rule.trace).sum())
         values[values == rule.trace] = 0.0
@@ -314,6 +297,8 @@ def _column(
 
 def _distinct(time: Times, stack: Floats, lines: Ints) -> tuple[Times, Floats, int]:
     """In time order, without rows that say the same again."""
+    if (time[1:] > time[:-1]).all():
+        return time, stack, 0
     order = np.lexsort((np.isnan(stack[:, 0]), time))
     time, stack, lines = time[order], stack[order], lines[order]
     again = np.flatnonzero(time[1:] == time[:-1]) + 1

@@ -18,8 +18,9 @@ from tailcast.service.answers import Page, PageQuery, next_url
 from tailcast.service.context import Running, Service
 from tailcast.service.examples import BATCH_EXAMPLES
 from tailcast.service.readers.files import parsed_json, validated
-from tailcast.service.readers.isolated import MOST_STATIONS, read_upload
+from tailcast.service.readers.isolated import read_upload
 from tailcast.service.readers.options import FileOptions
+from tailcast.service.readers.packed import MOST_STATIONS
 from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.routes.fit_questions import Period
 from tailcast.service.routes.jobs import Kind, Status

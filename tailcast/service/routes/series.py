@@ -14,9 +14,10 @@ from tailcast.models.series import Series
 from tailcast.service.answers import DeleteQuery, Page, PageQuery, json_response, next_url
 from tailcast.service.context import Running, Service
 from tailcast.service.readers.extending import extended, read_like
-from tailcast.service.readers.isolated import Packed, read_upload
+from tailcast.service.readers.isolated import read_upload
 from tailcast.service.readers.json_series import SeriesBody
 from tailcast.service.readers.options import FileOptions
+from tailcast.service.readers.packed import Packed
 from tailcast.service.readers.reading import Reading, SeriesSummary, Text
 from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.uploads import UPLOAD_BODY, received_file

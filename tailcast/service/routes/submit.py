@@ -13,8 +13,8 @@ from tailcast.models.backtests import BacktestRequest
 from tailcast.models.base import Frozen
 from tailcast.service import examples
 from tailcast.service.context import Running, Service
-from tailcast.service.readers.isolated import Packed
 from tailcast.service.readers.json_series import SeriesBody, read_json
+from tailcast.service.readers.packed import Packed
 from tailcast.service.repeats import IdempotencyKey, attempt_of
 from tailcast.service.routes.jobs import Job, Kind, read_job, shown
 from tailcast.service.waiting import Prefer
