@@ -5,7 +5,6 @@ finds the fields of a whole group, and NumPy reads them.
 """
 
 import re
-from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from tailcast.models.arrays import Flags, Ints, Times
 from tailcast.models.base import DataError
-from tailcast.service.readers.cells import Place, grouped
+from tailcast.service.readers.cells import Cells, Place, as_cells, characters, grouped
 from tailcast.service.readers.options import AmbiguousError
 
 Fields = dict[str, Ints]
@@ -93,7 +92,7 @@ def date_precision(cell: str) -> int:
 
 
 def parse_dates(
-    cells: Sequence[str], place: Place, date_format: str | None = None, shifts: Ints | None = None
+    cells: Cells, place: Place, date_format: str | None = None, shifts: Ints | None = None
 ) -> tuple[Times, str]:
     """The times, and a note on how they were read. `shifts` are seconds ahead of standard time."""
     if date_format in ("excel", "unix"):
@@ -143,7 +142,7 @@ def assemble(given: Fields, describe: Place) -> Times:
         raise DataError(
             f"{describe(int(valid.argmin()))}, which is not a date that exists. Correct it."
         )
-    days = _months(fields).astype("datetime64[D]") + (fields["day"] - 1)
+    days = _month_bounds(fields)[0].view("datetime64[D]") + (fields["day"] - 1)
     local = (
         days.astype("datetime64[s]")
         + 3600 * fields["hour"]
@@ -156,19 +155,22 @@ def assemble(given: Fields, describe: Place) -> Times:
     return np.asarray(local)
 
 
-def _months(fields: Fields) -> Times:
-    return np.asarray((12 * (fields["year"] - 1970) + fields["month"] - 1).astype("datetime64[M]"))
+def _month_bounds(fields: Fields) -> tuple[Ints, Ints]:
+    """The first day of each month and of the next, from a table: NumPy's calendar is slow."""
+    low, high = 12 * -1970, 12 * (10_000 - 1970)
+    months = np.clip(12 * (fields["year"] - 1970) + fields["month"] - 1, low, high)
+    first, last = months.min(initial=high), months.max(initial=low)
+    table = np.arange(first, last + 2).astype("datetime64[M]").astype("datetime64[D]")
+    starts, places = table.view(np.int64), months - first
+    return starts[places], starts[1:][places]
 
 
 def _exist(fields: Fields) -> Flags:
-    months = _months(fields)
-    length = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(
-        np.int64
-    )
-    limits = {
+    start, end = _month_bounds(fields)
+    limits: dict[str, tuple[int, int | Ints]] = {
         "year": (1, 9999),
         "month": (1, 12),
-        "day": (1, length),
+        "day": (1, end - start),
         "hour": (0, 24),
         "minute": (0, 59),
         "second": (0, 60),
@@ -180,18 +182,15 @@ def _exist(fields: Fields) -> Flags:
     )
 
 
-def _fields(
-    cells: Sequence[str], place: Place, date_format: str | None
-) -> tuple[Fields, Flags, bool]:
+def _fields(cells: Cells, place: Place, date_format: str | None) -> tuple[Fields, Flags, bool]:
     """Each field; where day and month could be either way round; and if those are all dotted."""
-    groups, digits, starts = _by_shape(cells)
     fields = {
         name: np.full(len(cells), value)
         for name, value in (_DEFAULTS | {"first": 0, "other": 0}).items()
     }
     order_matters, dotted, kinds = np.zeros(len(cells), dtype=bool), True, {}
-    for shape, rows in groups.items():
-        found = _match(shape) if len(shape) < 60 else None
+    for shape, rows in grouped(_shapes(cells)).items():
+        found = _match(shape.translate(_NINES)) if len(shape) < 60 else None
         if found is None or (
             date_format == "iso" and not shape.startswith(("9999-", "9999T")) and shape != "9999"
         ):
@@ -201,9 +200,11 @@ def _fields(
                 else "Correct it, or set `time` or `date_format` (excel, for day numbers)."
             )
             raise DataError(f"{_shown(cells, rows[0], place)}, which is not a date. {way}")
+        every = slice(None) if len(rows) == len(cells) else rows  # a slice copies nothing
+        codes = characters(cells)[every]
         parts = {name: text for name, text in found.groupdict().items() if text}
         numbers = {
-            name: _number(digits, starts[rows], range(*found.span(name)))
+            name: _number(codes[:, slice(*found.span(name))])
             for name, text in parts.items()
             if text.isdigit()
         }
@@ -216,8 +217,8 @@ def _fields(
                 raise AmbiguousError("date_format", problem, ["dmy", "mdy"])
             numbers["year"] = _in_last_century(numbers["year"])
         for name, values in _completed(numbers, parts).items():
-            fields[name][rows] = values
-        order_matters[rows] = "first" in parts
+            fields[name][every] = values
+        order_matters[every] = "first" in parts
         dotted &= parts.get("mark", ".").startswith(".")
         kinds["day" in parts or "first" in parts] = rows[0]
     if len(kinds) > 1:
@@ -227,27 +228,18 @@ def _fields(
     return fields, order_matters, dotted
 
 
-def _by_shape(cells: Sequence[str]) -> tuple[dict[str, Ints], NDArray[np.uint8], Ints]:
-    """The rows of each shape; every character as a digit; and where each cell starts in those."""
-    text = "\0".join(cells)
-    if text.count("\0") >= len(cells):
-        text = "\0".join(cell.replace("\0", "?") for cell in cells)
-    characters = np.frombuffer(f"\0{text}".encode("ascii", "replace"), np.uint8)
-    shapes = f"{text}\0".translate(_NINES)
-    first = shapes[: shapes.index("\0") + 1]
-    if len(shapes) == len(first) * len(cells) and shapes == first * len(cells):
-        groups = {first[:-1]: np.arange(len(cells))}
-    else:
-        groups = grouped(shapes.split("\0")[: len(cells)])
-    return groups, characters - ord("0"), np.flatnonzero(characters == 0) + 1
+def _shapes(cells: Cells) -> Cells:
+    codes = characters(cells)
+    nines = np.where(codes - np.uint32(ord("0")) < 10, np.uint32(ord("9")), codes)
+    return nines.view(cells.dtype).ravel()
 
 
-def _number(digits: NDArray[np.uint8], starts: Ints, places: range) -> Ints:
-    number = np.zeros(len(starts), dtype=np.int64)
-    for place in places:
+def _number(codes: NDArray[np.uint32]) -> Ints:
+    number = np.zeros(len(codes), dtype=np.int64)
+    for digit in codes.T:
         number *= 10
-        number += digits[place:][starts]
-    return number
+        number += digit
+    return number - int("1" * codes.shape[1]) * ord("0")
 
 
 def _completed(numbers: Fields, parts: dict[str, str]) -> Fields:
@@ -266,13 +258,13 @@ def _in_last_century(years: Ints) -> Ints:
     return now - (now - years) % 100
 
 
-def _reformatted(cells: Sequence[str], place: Place, date_format: str) -> list[str]:
+def _reformatted(cells: Cells, place: Place, date_format: str) -> Cells:
     if not re.search("%[YyG]", date_format):
         raise DataError(
             f"`date_format` is {date_format!r}. Use dmy, mdy, excel, unix, or a pattern with %Y."
         )
     texts = []
-    for row, cell in enumerate(cells):
+    for row, cell in enumerate(cells.tolist()):
         try:
             moment = datetime.strptime(cell, date_format)
             if "%y" in date_format:
@@ -283,16 +275,16 @@ def _reformatted(cells: Sequence[str], place: Place, date_format: str) -> list[s
                 f"{date_format!r}."
             ) from None
         texts.append(moment.isoformat())
-    return texts
+    return as_cells(texts)
 
 
-def _from_serials(cells: Sequence[str], place: Place, kind: str) -> Times:
+def _from_serials(cells: Cells, place: Place, kind: str) -> Times:
     # Excel counts a 29 February 1900 that never was, so its earlier serials are a day off.
     origin, unit, low, high = (
         ("1899-12-30", 86_400, 1, 2.9e6) if kind == "excel" else ("1970-01-01", 1, -6e10, 2.5e11)
     )
     seconds = []
-    for row, cell in enumerate(cells):
+    for row, cell in enumerate(cells.tolist()):
         number = float(cell) if re.fullmatch(r"-?\d+(\.\d*)?", cell) else np.nan
         if not low <= number <= high:
             raise DataError(
@@ -302,5 +294,5 @@ def _from_serials(cells: Sequence[str], place: Place, kind: str) -> Times:
     return np.asarray(np.datetime64(origin, "s") + np.array(seconds, dtype=np.int64))
 
 
-def _shown(cells: Sequence[str], row: int, place: Place) -> str:
-    return f"{place(row)} is {cells[row][:40]!r}"
+def _shown(cells: Cells, row: int, place: Place) -> str:
+    return f"{place(row)} is {str(cells[row])[:40]!r}"

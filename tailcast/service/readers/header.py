@@ -77,7 +77,7 @@ def locate(
 
     def data_rows(block: Block) -> Block:
         first = block.column(0)
-        return block if all(first) and heading not in first else rows_where(block, belongs)
+        return rows_where(block, belongs) if ((first == "") | (first == heading)).any() else block
 
     return Table(
         names=[

@@ -7,6 +7,7 @@ from pydantic import Field, StrictInt, model_validator
 
 from tailcast.models.base import DataError, Frozen
 from tailcast.models.series import make_series
+from tailcast.service.readers.cells import as_cells
 from tailcast.service.readers.dates import parse_dates
 from tailcast.service.readers.options import check_count
 from tailcast.service.readers.reading import Reading, Text
@@ -48,7 +49,7 @@ def read_json(body: SeriesBody) -> Reading:
     time = None
     if body.time is not None:
         texts = [text if isinstance(text, str) else f"{text:04}" for text in body.time]
-        time, _ = parse_dates(texts, lambda row: f"`time[{row}]`", "iso")
+        time, _ = parse_dates(as_cells(texts), lambda row: f"`time[{row}]`", "iso")
     series = make_series(
         np.array(body.values if body.curves is None else body.curves, dtype=float),
         time,

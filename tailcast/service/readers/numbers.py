@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tailcast.models.arrays import Floats
 from tailcast.models.base import DataError
-from tailcast.service.readers.cells import Place, spellings
+from tailcast.service.readers.cells import Cells, Place, first_row, spellings
 from tailcast.service.readers.options import AmbiguousError
 
 BLANKS = frozenset(
@@ -72,7 +72,7 @@ def is_number(cell: str) -> bool:
 
 
 def parse_numbers(
-    cells: Sequence[str],
+    cells: Cells,
     place: Place,
     missing: Collection[str],
     decimal: str | None,
@@ -101,8 +101,9 @@ def parse_numbers(
     for cell, text in spelled.items():
         if not grammar.fullmatch(text) or abs(number := float(text.translate(table))) > 1e100:
             raise DataError(
-                f"{place(cells.index(cell))} is {cell[:40]!r}, which is not a finite number with a "
-                f"decimal {decimal}. Correct it, or name it in the parameter `missing`."
+                f"{place(first_row(cells, cell))} is {cell[:40]!r}, which is not a finite "
+                f"number with a decimal {decimal}. Correct it, or name it in the parameter "
+                "`missing`."
             )
         known[cell] = number
     values = np.array([known[cell] for cell in distinct], dtype=float)[which]

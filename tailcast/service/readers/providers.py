@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tailcast.models.base import DataError
+from tailcast.service.readers.cells import spellings
 from tailcast.service.readers.names import unit_in
 from tailcast.service.readers.tables import Block, RowBlock, Table, rows_where
 
@@ -209,7 +210,7 @@ def tidy_rows(table: Table) -> None:
 
 
 def _without_usgs_types(block: Block) -> Block:
-    types = {cell for cell in set(block.column(0)) if re.fullmatch(r"\d+s", cell)}
+    types = {cell for cell in spellings(block.column(0))[0] if re.fullmatch(r"\d+s", cell)}
     return rows_where(block, lambda row: row[0] not in types) if types else block
 
 

@@ -5,16 +5,19 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailcast.models.base import DataError
+from tailcast.service.readers.cells import LONGEST_CELL
 from tailcast.service.readers.rows import COMMENTS, SPACES, Row, cells_of, is_data, split_line
-from tailcast.service.readers.tables import BLOCK_ROWS, Blocks, FlatBlock, RowBlock, in_blocks
+from tailcast.service.readers.tables import BLOCK_ROWS, Blocks, PlainBlock, RowBlock, in_blocks
 
-_PIECE = 2**15
+_PIECE = 2**17
 _COMMENT_LINE = re.compile(f"\n(?:{'|'.join(COMMENTS)}).*")
-_ASCII_SPACES = [mark for mark in map(chr, range(128)) if mark.isspace() and mark != "\n"]
+_ASCII_SPACES = set(filter(str.isspace, map(chr, range(128)))) - {"\n"}
 
 
 def pieces_of(text: str) -> Iterator[str]:
@@ -33,7 +36,8 @@ def lines_of(pieces: Iterable[str]) -> Iterator[str]:
 def split_text(text: str, separator: str | None, line: int) -> Blocks:
     """`line` is the number of the first."""
     # Comments are blanked first, since a stray quote in one would swallow the next lines.
-    pieces = pieces_of(_COMMENT_LINE.sub("\n", text))
+    commented = any(mark[0] in text for mark in COMMENTS)
+    pieces = pieces_of(_COMMENT_LINE.sub("\n", text) if commented else text)
     if separator is None or separator == SPACES:
         rows = (split_line(each, separator) for each in lines_of(pieces))
         yield from in_blocks(enumerate(rows, line))
@@ -41,29 +45,38 @@ def split_text(text: str, separator: str | None, line: int) -> Blocks:
     for piece in pieces:
         if plain := _plain(piece, separator, line):
             yield plain
+            line += len(plain.lines)
         else:
             # A quoted cell may run on into the next piece.
             rest = chain([piece], pieces if '"' in piece else [])
             yield from _by_csv(lines_of(rest), separator, line)
-        line += piece.count("\n")
+            line += piece.count("\n")
 
 
-def _plain(piece: str, separator: str, line: int) -> FlatBlock | None:
-    """If every line has the same separators, and quotes only around whole cells."""
-    others = bytes(range(256)).translate(None, f'{separator}"\n'.encode())
-    marks = piece.encode(errors="replace").translate(None, others).decode()
-    pattern, count = marks[: marks.index("\n")], marks.count("\n")
-    if marks != f"{pattern}\n" * count or not set(pattern.split(separator)) <= {"", '""'}:
+def _plain(piece: str, separator: str, line: int) -> PlainBlock | None:
+    """If every line has as many separators, and any quotes stand around whole cells."""
+    spare = piece + " " * LONGEST_CELL
+    codes: NDArray[Any] = (
+        np.frombuffer(spare.encode(), np.uint8)
+        if spare.isascii()
+        else np.frombuffer(spare.encode("utf-32-le", "surrogatepass"), np.uint32)
+    )
+    breaks = codes == ord("\n")
+    ends = np.flatnonzero(breaks | (codes == ord(separator)))
+    count = int(np.count_nonzero(breaks))
+    width = len(ends) // count
+    if len(ends) != count * width or not breaks[ends[width - 1 :: width]].all():
         return None
-    flat = piece.replace("\n", separator)
-    if '"' in pattern:
-        at_edges = f"{separator}{flat}".count(f'{separator}"') + flat.count(f'"{separator}')
-        if at_edges != marks.count('"'):
+    starts = np.append(0, ends[:-1] + 1)
+    if '"' in piece:
+        quotes = codes == ord('"')
+        quoted = quotes[starts] & quotes[ends - 1] & (ends - starts > 1)
+        if np.count_nonzero(quotes) != 2 * np.count_nonzero(quoted):
             return None
-        flat = flat.replace('"', "")
-    padded = not flat.isascii() or any(mark in flat for mark in _ASCII_SPACES if mark != separator)
-    cells, width = flat[:-1].split(separator), pattern.count(separator) + 1
-    return FlatBlock(line + np.arange(count), cells, width, padded)
+        starts, ends = starts + quoted, ends - quoted
+    padded = not piece.isascii() or any(mark in piece for mark in _ASCII_SPACES - {separator})
+    places = starts.reshape(count, width), ends.reshape(count, width)
+    return PlainBlock(line + np.arange(count), piece, codes, *places, padded)
 
 
 def _by_csv(lines: Iterator[str], separator: str, line: int) -> Blocks:

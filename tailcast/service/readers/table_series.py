@@ -11,13 +11,14 @@ from tailcast.models.base import DataError, Notice
 from tailcast.models.quality import likely_missing_codes
 from tailcast.models.series import make_series
 from tailcast.service.readers import dates, providers
-from tailcast.service.readers.cells import grouped, spellings
+from tailcast.service.readers.cells import Cells, first_row, grouped, spellings
 from tailcast.service.readers.columns import Roles, find, find_roles, split_lists
 from tailcast.service.readers.numbers import is_blank, parse_numbers
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.reading import Reading, Station
 from tailcast.service.readers.tables import Columns, Table
 
+_LONGEST_FOOTER = 30  # lines
 _SUMMARY = re.compile(r"(total|sum|mean|average|max|min)", re.I)
 
 
@@ -38,18 +39,8 @@ def table_stations(
         for name in providers.rule_for(table, i).flags
     ]
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
-    rows = table.take(
-        [
-            *roles.time.values(),
-            *roles.stations,
-            *roles.labels[:3],
-            *values,
-            *covariates,
-            *flags,
-            *zones,
-        ]
-    )
-    rows, footer = _without_footer(rows, roles, values)
+    wanted = {*roles.time.values(), *roles.stations, *roles.labels[:3], *values, *covariates}
+    rows, footer = _without_footer(table.take({*wanted, *flags, *zones}), roles, values)
     account = (
         account
         | table.account
@@ -80,7 +71,9 @@ def table_stations(
         groups = {max(groups): np.arange(len(rows.lines))}
     return [
         station(
-            [name, *(rows.cells[index][members[0]] for index in by[1:])], rows.only(members), values
+            [name, *(str(rows.cells[index][members[0]]) for index in by[1:])],
+            rows.only(members),
+            values,
         )
         for name, members in groups.items()
     ]
@@ -94,8 +87,12 @@ def _value_columns(
     candidates = roles.months or [index for index in roles.values if index not in covariates]
     unseen = [index for index in candidates if not table.column(index)]
     if unseen and len(candidates) - len(unseen) < 2:
-        whole = table.take(unseen).cells
-        candidates = [i for i in candidates if i not in unseen or not all(map(is_blank, whole[i]))]
+        whole = Columns.joined(table.take(unseen)).cells
+        candidates = [
+            i
+            for i in candidates
+            if i not in unseen or not all(map(is_blank, spellings(whole[i])[0]))
+        ]
     if not candidates:
         raise AmbiguousError("value", "No column of values was found.", table.names)
     if len(candidates) > 1 and not (roles.months or options.curves or several):
@@ -105,11 +102,23 @@ def _value_columns(
     return candidates
 
 
-def _without_footer(rows: Columns, roles: Roles, values: list[int]) -> tuple[Columns, int]:
+def _without_footer(parts: list[Columns], roles: Roles, values: list[int]) -> tuple[Columns, int]:
     """Totals and notes under the table go, as do rows with neither a date nor a value."""
-    if not roles.time:
-        return rows, 0
-    first = rows.cells[roles.time.get("date", roles.time.get("year", 0))]
+    count = sum(len(part.lines) for part in parts)
+    if roles.time:
+        when = roles.time.get("date", roles.time.get("year", 0))
+        # Before the parts are joined, or a long note would set the width of every cell.
+        *parts, tail = parts
+        while parts and len(tail.lines) <= 2 * _LONGEST_FOOTER:
+            tail = Columns.joined([parts.pop(), tail])
+        parts.append(tail.only(np.arange(_footer_start(tail, when, values))))
+        parts = [_without_empty_rows(part, when, values) for part in parts]
+    rows = Columns.joined(parts)
+    return rows, count - len(rows.lines)
+
+
+def _footer_start(rows: Columns, when: int, values: list[int]) -> int:
+    first = rows.cells[when]
     end = len(first)
     while end and not first[end - 1][:1].isdigit() and not dates.date_precision(first[end - 1]):
         summary = any(_SUMMARY.match(column[end - 1]) for column in rows.cells.values())
@@ -117,20 +126,18 @@ def _without_footer(rows: Columns, roles: Roles, values: list[int]) -> tuple[Col
         if valued and not (first[end - 1] or summary):
             break
         end -= 1
-    end = end if len(first) - end <= min(30, end) else len(first)
-    kept = np.arange(end)
-    if not all(first):
-        blanks = [
-            all(is_blank(rows.cells[i][row]) for i in values) if not first[row] else False
-            for row in range(end)
-        ]
-        kept = kept[~np.array(blanks, dtype=bool)]
-    return rows.only(kept), len(first) - len(kept)
+    return end if len(first) - end <= min(_LONGEST_FOOTER, end) else len(first)
+
+
+def _without_empty_rows(rows: Columns, when: int, values: list[int]) -> Columns:
+    undated = np.flatnonzero(rows.cells[when] == "")
+    empty = [row for row in undated if all(is_blank(rows.cells[i][row]) for i in values)]
+    return rows.only(np.delete(np.arange(len(rows.lines)), empty)) if empty else rows
 
 
 def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
     times = (
-        list(zip(*(rows.cells[index] for index in roles.time.values()), strict=True))
+        list(zip(*(rows.cells[index].tolist() for index in roles.time.values()), strict=True))
         if roles.labels
         else []
     )
@@ -139,7 +146,7 @@ def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
     return [
         i
         for i in roles.labels[:3]
-        if len(set(zip(times, rows.cells[i], strict=True))) == len(times)
+        if len(set(zip(times, rows.cells[i].tolist(), strict=True))) == len(times)
     ][:1]
 
 
@@ -191,7 +198,7 @@ def _times(
         "date" in time
         and len(time) > 1
         and not options.time
-        and len(set(rows.cells[time["date"]])) > 0.75 * len(rows.lines)
+        and len(spellings(rows.cells[time["date"]])[0]) > 0.75 * len(rows.lines)
     ):
         time = {"date": time["date"]}  # the hour at which a daily value was read is not its time
     account["time_columns"] = [table.names[index] for index in time.values()]
@@ -216,23 +223,20 @@ def _times(
                 raise DataError(f"{place(int(outside.argmax()))} has a day that its year does not.")
         if "clock" not in cells:
             return found
-        cells["date"] = np.datetime_as_string(found, "D").tolist()
+        cells["date"] = np.datetime_as_string(found, "D")
     texts = cells["date"]
-    if finer := cells.get("clock") or [f"{hour}:00" for hour in cells.get("hour", [])]:
-        texts = [
-            text if ":" in text else f"{text} {clock}"
-            for text, clock in zip(texts, finer, strict=True)
-        ]
+    if "clock" in cells or "hour" in cells:
+        clocks = cells["clock"] if "clock" in cells else np.strings.add(cells["hour"], ":00")
+        joined = np.strings.add(np.strings.add(texts, " "), clocks)
+        texts = np.where(np.strings.find(texts, ":") < 0, joined, texts)
     shifts = None
     if "tz_cd" in table.names:
-        shifts = np.array(
-            [3600 * zone.endswith("DT") for zone in rows.cells[table.names.index("tz_cd")]]
-        )
+        shifts = 3600 * np.strings.endswith(rows.cells[table.names.index("tz_cd")], "DT")
     found, account["dates"] = dates.parse_dates(texts, place, options.date_format, shifts)
     return found
 
 
-def _whole_numbers(cells: list[str], part: str, rows: Columns) -> Ints:
+def _whole_numbers(cells: Cells, part: str, rows: Columns) -> Ints:
     distinct, which = spellings(cells)
     if part == "year" and all(len(cell) <= 2 for cell in distinct) and len(distinct) < len(cells):
         raise DataError(
@@ -245,8 +249,8 @@ def _whole_numbers(cells: list[str], part: str, rows: Columns) -> Ints:
         numbers.append(dates.month_number(cell) if number is None and part == "month" else number)
         if numbers[-1] is None:
             raise DataError(
-                f"{rows.place(f'The {part}')(cells.index(cell))} is {cell[:40]!r}, not a whole "
-                f"number. Correct it."
+                f"{rows.place(f'The {part}')(first_row(cells, cell))} is {cell[:40]!r}, not a "
+                f"whole number. Correct it."
             )
     return np.array(numbers, dtype=np.int64)[which]
 

@@ -1,14 +1,16 @@
 """A table of text, whatever file it came from. Its rows are read a block at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import compress, islice
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from tailcast.models.arrays import Ints
 from tailcast.models.base import DataError
-from tailcast.service.readers.cells import Place
+from tailcast.service.readers.cells import LONGEST_CELL, Cells, Place, as_cells, narrowed
 from tailcast.service.readers.numbers import is_blank
 from tailcast.service.readers.options import check_count
 from tailcast.service.readers.rows import SPACES, Row, is_data
@@ -27,32 +29,43 @@ class RowBlock:
     def has_width(self, width: int) -> bool:
         return set(map(len, self.rows)) == {width}
 
-    def column(self, index: int) -> list[str]:
-        return [row[index].strip() if row else "" for row in self.rows]
+    def column(self, index: int) -> Cells:
+        return as_cells([row[index].strip() if row else "" for row in self.rows])
 
 
 @dataclass(frozen=True)
-class FlatBlock:
-    """The same for rows of one width, in one list. Most blocks never need their `rows`."""
+class PlainBlock:
+    """The same for rows of one width, as places in a text. Most never need their `rows`."""
 
     lines: Ints
-    cells: list[str]
-    width: int
+    text: str
+    codes: NDArray[np.unsignedinteger]  # of `text`, and some spare
+    starts: Ints  # by row and column
+    ends: Ints
     padded: bool
 
     @property
     def rows(self) -> list[Row]:
-        return [self.cells[at : at + self.width] for at in range(0, len(self.cells), self.width)]
+        places = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        return [[self.text[a:b] for a, b in zip(*row, strict=True)] for row in places]
 
     def has_width(self, width: int) -> bool:
-        return width == self.width
+        return bool(width == self.starts.shape[1])
 
-    def column(self, index: int) -> list[str]:
-        cells = self.cells[index :: self.width]
-        return list(map(str.strip, cells)) if self.padded else cells
+    def column(self, index: int) -> Cells:
+        starts = self.starts[:, index]
+        lengths = self.ends[:, index] - starts
+        longest = max(int(lengths.max()), 1)
+        if longest > LONGEST_CELL:
+            return RowBlock(self.lines, self.rows).column(index)
+        codes = sliding_window_view(self.codes, longest)[starts]
+        for place in range(lengths.min(), longest):
+            codes[:, place] *= place < lengths
+        cells: Cells = codes.astype(np.uint32).view(f"U{longest}").ravel()
+        return np.strings.strip(cells) if self.padded else cells
 
 
-Block = RowBlock | FlatBlock
+Block = RowBlock | PlainBlock
 Blocks = Iterator[Block]
 
 
@@ -70,16 +83,20 @@ def in_blocks(numbered: Iterable[tuple[int, Row]]) -> Blocks:
 
 @dataclass(frozen=True)
 class Columns:
-    """Some columns of a table, whole, by their index."""
+    """Some columns of a table, by their index."""
 
     lines: Ints
-    cells: dict[int, list[str]]
+    cells: dict[int, Cells]
+
+    @classmethod
+    def joined(cls, parts: list["Columns"]) -> "Columns":
+        cells = {i: np.concatenate([part.cells[i] for part in parts]) for i in parts[0].cells}
+        return cls(np.concatenate([part.lines for part in parts]), cells)
 
     def only(self, rows: Ints) -> "Columns":
         if len(rows) == len(self.lines):
             return self
-        wanted = rows.tolist()
-        cells = {index: [column[row] for row in wanted] for index, column in self.cells.items()}
+        cells = {index: narrowed(column[rows]) for index, column in self.cells.items()}
         return Columns(self.lines[rows], cells)
 
     def place(self, what: str) -> Place:
@@ -108,18 +125,15 @@ class Table:
         blocks = self.blocks
         self.blocks = lambda: map(change, blocks())
 
-    def take(self, indices: Iterable[int]) -> Columns:
-        """In one pass over the file."""
-        lines, count = [np.empty(0, dtype=np.int64)], 0
-        cells: dict[int, list[str]] = {index: [] for index in indices}
+    def take(self, indices: Collection[int]) -> list[Columns]:
+        """In one pass over the file. There is a part for each block, after an empty one."""
+        parts, count = [Columns(np.arange(0), dict.fromkeys(indices, as_cells([])))], 0
         for block in self.blocks():
+            check_count(count := count + len(block.lines))
             if not block.has_width(len(self.names)):
                 block = RowBlock(block.lines, list(map(self._fitted, block.lines, block.rows)))
-            lines.append(block.lines)
-            check_count(count := count + len(block.lines))
-            for index, column in cells.items():
-                column += block.column(index)
-        return Columns(np.concatenate(lines), cells)
+            parts.append(Columns(block.lines, {index: block.column(index) for index in indices}))
+        return parts
 
     def _fitted(self, line: int, row: Row) -> Row:
         width = len(self.names)
