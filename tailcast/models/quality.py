@@ -2,33 +2,18 @@
 
 import numpy as np
 
-from tailcast.models.arrays import Floats, Ints
+from tailcast.models.arrays import Flags, Floats, Ints
 from tailcast.models.base import Notice, listed
 from tailcast.models.series import Series
 
-_CODES = (
-    -999999,
-    -99999,
-    -32768,
-    -9999,
-    -9999.9,
-    -9999.99,
-    -999,
-    -999.9,
-    -999.99,
-    -99,
-    -99.9,
-    -99.99,
-    9999,
-    9999.9,
-    99999,
-    99999.9,
-    999999,
-    1e20,
-    1e36,
-)
-# These could be real, so they must also be repeated.
-_WEAKER_CODES = (99.9, 99.99, 999, 999.9)
+_NINES = [
+    sign * code for sign in (-1, 1) for code in (9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+]
+_CODES = [*_NINES, -99, -99.9, -99.99, -999, -999.9, -999.99, -7777, -8888, -32767, -32768, 32767]
+# Fill values of binary formats, of either sign and rounded in many ways.
+_FILLS = np.array([1e20, 1e30, 1e34, 1e35, 1e36, 1e37, 1e38, 9.9692e36, 3.4028e38])
+# These could be real, so they must also be repeated, or farther still.
+_WEAKER_CODES = [99.9, 99.99, 999, 999.9, -777, -888]
 _LONG_GAP_DAYS = {
     "subdaily": 30,
     "hour": 30,
@@ -47,26 +32,44 @@ _FAR = 1.5
 def likely_missing_codes(values: Floats) -> list[float]:
     """Well-known codes for "no value" that lie far from all the other values."""
     present = values[~np.isnan(values)]
-    coded = np.isin(present, _CODES + _WEAKER_CODES)
+    coded = np.isin(present, _CODES + _WEAKER_CODES) | _are_fills(present)
     if coded.all() or not coded.any():
         return []
-    low, high = present[~coded].min(), present[~coded].max()
-    margin = (high - low) / 2
-    # An amount is never negative, however wide its range.
-    floor = max(low - margin, -1.0) if low >= 0 else low - margin
+    others = present[~coded]
+    # A slip of the keys at one end must not hide a code at the other.
+    low, usual_low, usual_high, high = np.quantile(others, [0, 0.01, 0.99, 1], method="nearest")
+    floor, ceiling = low - (usual_high - low) / 2, high + (high - usual_low) / 2
+    # An amount is never negative and a tidal flow only a little, however wide their range.
+    floor = max(floor, 3 * min(low, 0) - 1)
     codes, counts = np.unique(present[coded], return_counts=True)
-    far = ((codes < floor) | (codes > high + margin)) & (np.isin(codes, _CODES) | (counts >= 3))
-    return list(codes[far].tolist())
+    absurd = (np.abs(codes) > 10 * np.abs(others).max()) & (len(others) >= 20)
+    sure = ~np.isin(codes, _WEAKER_CODES) | (counts >= 3) | absurd
+    return list(codes[((codes < floor) | (codes > ceiling)) & sure].tolist())
+
+
+def _are_fills(values: Floats) -> Flags:
+    large = np.abs(values) > 1e19
+    large[large] = np.isclose(np.abs(values[large, None]), _FILLS, rtol=1e-3).any(axis=1)
+    return large
+
+
+def _negative_amount(values: Floats) -> list[float]:
+    """The one negative value of a record that is often exactly zero, as rain is."""
+    negatives = values[values < 0]
+    often_zero = np.count_nonzero(values == 0) > max(len(values) / 10, 10)
+    return (
+        [float(negatives[0])] if often_zero and len(negatives) > 2 and not np.ptp(negatives) else []
+    )
 
 
 def series_warnings(series: Series) -> list[Notice]:
     """Those that every result repeats, since they bear on the extremes."""
     messages = {}
-    if codes := likely_missing_codes(series.values):
+    if codes := likely_missing_codes(series.values) or _negative_amount(series.values.ravel()):
         messages["possible_missing_code"] = (
             f"{int(np.isin(series.values, codes).sum())} values are "
-            f"{listed(f'{c:g}' for c in codes)}, far from the rest. They are kept. If they mean "
-            f"'missing', send null in their place."
+            f"{listed(f'{c:g}' for c in codes)}, unlike the rest. They are kept. If they mean "
+            f"'missing', send null in their place, or name them in a file's parameter `missing`."
         )
     elif len(rows := _lone_outliers(series)):
         shown = (

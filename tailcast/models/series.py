@@ -128,9 +128,10 @@ def _step(time: Times) -> Step:
         ("M", {1: "month", 3: "quarter"}),
         ("D", {1: "day", 7: "week"}),
     ]
+    overnight = time[-1] - time[0] <= np.timedelta64(1, "D")  # New Year's Eve is no year
     for unit, steps in spacings:
         # The first rows rule out most units, and the calendar is slow.
-        if not np.diff(time[:3].astype(f"datetime64[{unit}]")).all():
+        if not np.diff(time[:3].astype(f"datetime64[{unit}]")).all() or (unit != "D" and overnight):
             continue
         distances = np.diff(time.astype(f"datetime64[{unit}]").astype(np.int64))
         if len(distances) and distances.all():

@@ -3,11 +3,13 @@ import json
 import socket
 
 import numpy as np
+import psutil
 import pytest
 
 from tailcast.service.readers.options import MOST_BYTES_SENT, MOST_BYTES_UNPACKED
 from tests.support import records
 from tests.support.client import problem
+from tests.support.servers import wait_until
 from tests.support.shared import shared_file
 
 FORECAST = ("forecasts", {"bands": None, "track_record": False, "model": {"type": "calibrated"}})
@@ -142,6 +144,31 @@ def test_extending_makes_a_new_series_and_leaves_the_old(api):
     assert api.post(url, json=changed, params={"revise": True}).json()["max"] == 9
     assert "'F'" in problem(api.post(url, json=changed | {"unit": "F"}))
     assert "set `value`" in problem(api.post(url, content=b"date,min\n2020-01-04,1\n"))
+
+
+def test_an_extension_keeps_the_missing_codes_and_asks_about_the_scale(api):
+    old = api.upload(b"date,v\n2020-01-01,123\n2020-01-02,n.d.\n", missing="n.d.", scale=0.1)
+    url, more = f"/v1/series/{old['id']}/extend", b"date,v\n2020-01-03,n.d.\n2020-01-04,50\n"
+    assert api.post(url, content=more).json()["candidates"] == ["0.1", "1"]
+    new = api.post(url, content=more, params={"scale": 0.1}).json()
+    assert api.fetch(f"/v1/series/{new['id']}/values")["values"] == [12.3, None, None, 5]
+    assert api.post(url, json={"time": ["2020-01-03"], "values": [20]}).json()["max"] == 20
+
+
+def test_the_reading_process_is_kept_for_the_next_file_and_replaced_if_it_dies(server):
+    def readers():
+        return [child for child in server.children() if "readers.child" in str(child.cmdline())]
+
+    content = gzip.compress(b"2020-01-01,1\n")
+    for _ in range(2):  # the first may end a working life
+        server.client.upload(content)
+    (first,) = readers()
+    first.kill()
+    wait_until(lambda: first.status() == psutil.STATUS_ZOMBIE)
+    assert server.client.upload(content)["count"] == 1
+    (second,) = readers()
+    assert server.client.upload(content)["count"] == 1
+    assert readers() == [second] != [first]
 
 
 def test_a_body_past_its_limit_is_refused_before_it_is_sent(server):

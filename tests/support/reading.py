@@ -20,6 +20,14 @@ def rows(reading):
     return list(zip(reading.series.stamps(), nullable(reading.series.values), strict=True))
 
 
+def values(reading):
+    return nullable(reading.series.values)
+
+
+def warned(reading):
+    return [warning.code for warning in reading.summary().warnings]
+
+
 def table_of(client, url, form, **query):
     """An export, opened by pandas or xarray."""
     response = client.get(url, params={"format": form, **query})

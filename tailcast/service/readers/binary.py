@@ -54,7 +54,7 @@ def workbook_table(content: bytes, options: FileOptions) -> Table:
                 # A CSV that was opened with the wrong separator sits in one column.
                 lines = "\n".join(row[used[0]] for row in cells) if len(used) == 1 else None
                 tables[name] = (
-                    text_table(lines)
+                    text_table(lines.replace("\r", ""))
                     if lines
                     else grid_table([[row[c] for c in used] for row in cells])
                 )

@@ -58,3 +58,8 @@ def grouped(cells: Cells) -> dict[str, Ints]:
 
 def first_row(cells: Cells, text: str) -> int:
     return int((cells == text).argmax())
+
+
+def respelled(cells: Cells, change: Callable[[str], str]) -> Cells:
+    distinct, which = spellings(cells)
+    return as_cells(list(map(change, distinct)))[which]

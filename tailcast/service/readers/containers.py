@@ -60,7 +60,7 @@ def unpack(content: bytes, options: FileOptions, account: dict[str, Any]) -> byt
 
 
 def decode(content: bytes, asked: str | None) -> tuple[str, str]:
-    """The text, and the name of its encoding."""
+    """The text, with line feeds alone, and the name of its encoding."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = asked or marked or _guess(content)
     try:
@@ -72,6 +72,8 @@ def decode(content: bytes, asked: str | None) -> tuple[str, str]:
             f"The file is not text in {encoding!r}. Name its `encoding`, such as cp1252."
         ) from None
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\x00" in text or (asked and re.search("[\ud800-\udfff]", text)):
         raise DataError("The file is not text, Excel, Parquet or NetCDF. Save it as CSV.")
     return text, encoding

@@ -1,5 +1,6 @@
 """A new series from a stored one and further rows."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,41 +15,53 @@ from tailcast.service.readers.names import key
 from tailcast.service.readers.options import AmbiguousError, FileOptions, check_count
 from tailcast.service.readers.packed import Packed
 
+# The parameters, and where `read_as` records them.
+_CHOSEN = {
+    "value": "value_column",
+    "station": "station",
+    "date_format": "dates",
+    "decimal": "decimal",
+}
+
 
 def read_like(summary: dict[str, Any], path: Path, options: FileOptions) -> Packed:
-    """Where the new file is ambiguous, what was chosen for the stored series settles it."""
-    before = summary["read_as"]
-    chosen = {
-        "value": "value_column",
-        "station": "station",
-        "date_format": "dates",
-        "decimal": "decimal",
-    }
+    """A further file of a stored series, whose missing codes and choices hold for it too."""
+    before, packed = summary["read_as"], None
+    if before.get("missing") and not options.missing:
+        with suppress(DataError):  # a JSON series takes no codes
+            packed = _settled(
+                before, path, options.model_copy(update={"missing": before["missing"]})
+            )
+    packed = packed or _settled(before, path, options)
+    _check_same_source(before, packed.summary["read_as"], options)
+    return packed
+
+
+def _settled(before: dict[str, Any], path: Path, options: FileOptions) -> Packed:
     while True:
         try:
-            (packed,) = read_upload(path, options)
-            break
+            return read_upload(path, options)[0]
         except AmbiguousError as error:
-            earlier = before.get(chosen.get(error.parameter, ""))
+            earlier = before.get(_CHOSEN.get(error.parameter, ""))
             if earlier not in error.candidates or getattr(options, error.parameter):
                 raise
             options = options.model_copy(update={error.parameter: earlier})
+
+
+def _check_same_source(before: dict[str, Any], after: dict[str, Any], options: FileOptions) -> None:
     for parameter in ("value", "station"):
-        was, now = (
-            account.get(chosen[parameter]) for account in (before, packed.summary["read_as"])
-        )
-        if (
-            was
-            and now
-            and key(was) != key(now)
-            and not (parameter == "value" and now.isdigit())
-            and not getattr(options, parameter)
-        ):
+        was, now = before.get(_CHOSEN[parameter]), after.get(_CHOSEN[parameter])
+        if not (was and now) or getattr(options, parameter):
+            continue
+        if key(was) != key(now) and not (parameter == "value" and now.isdigit()):
             raise DataError(
                 f"The series was read from {was!r}, and the new rows are of {now!r}. If that is "
                 f"meant, set `{parameter}`."
             )
-    return packed
+    if "value_column" in after and before.get("scale", 1) != 1 and options.scale is None:
+        scale = f"{before['scale']:g}"
+        problem = f"The series was read with `scale={scale}`, which the new file may need too."
+        raise AmbiguousError("scale", problem, [scale, "1"])
 
 
 def extended(old: Series, new: Series, revise: bool) -> tuple[Series, dict[str, int]]:

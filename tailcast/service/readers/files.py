@@ -2,14 +2,16 @@
 
 import json
 import re
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from tailcast.models.base import DataError
+from tailcast.models.series import make_series
 from tailcast.service.readers import binary, containers
-from tailcast.service.readers.ghcn import ghcn_table
 from tailcast.service.readers.json_series import SeriesBody, read_json
 from tailcast.service.readers.names import key
 from tailcast.service.readers.netcdf import netcdf_stations
@@ -19,8 +21,11 @@ from tailcast.service.readers.options import (
     FileOptions,
     check_count,
 )
+from tailcast.service.readers.providers import open_meteo, tides
+from tailcast.service.readers.providers.ghcn import ghcn_table
 from tailcast.service.readers.reading import Reading, Station
 from tailcast.service.readers.table_series import table_stations
+from tailcast.service.readers.tables import Table
 from tailcast.service.readers.text import text_table
 from tailcast.service.validation import explain
 
@@ -61,6 +66,25 @@ def read_file(content: bytes, options: FileOptions) -> Reading:
 
 def read_stations(content: bytes, options: FileOptions, columns_too: bool = False) -> list[Station]:
     """At least one. Each is read only when asked, so that one bad station spoils no other."""
+    stations = _stations(content, options, columns_too)
+    return [Station(each.names, partial(_as_asked, each, options)) for each in stations]
+
+
+def _as_asked(station: Station, options: FileOptions) -> Reading:
+    """Scaled, and with a note of what a later file of this series will need again."""
+    reading = station.read()
+    asked = options.model_dump(include={"scale", "missing"}, exclude_defaults=True)
+    series = reading.series
+    if (scale := options.scale or 1) != 1:
+        divisor = round(1 / scale)  # 123 / 10 is 12.3, which 123 * 0.1 is not quite
+        values = series.values / divisor if divisor * scale == 1 else series.values * scale
+        series = make_series(
+            values, series.time, unit=options.unit, grid=series.grid, covariates=series.covariates
+        )
+    return replace(reading, series=series, read_as=reading.read_as | asked)
+
+
+def _stations(content: bytes, options: FileOptions, columns_too: bool) -> list[Station]:
     account: dict[str, Any] = {"format": "text"}
     content = containers.unpack(content, options, account)
     if content.startswith(_NETCDF):
@@ -78,14 +102,11 @@ def read_stations(content: bytes, options: FileOptions, columns_too: bool = Fals
         text, account["encoding"] = containers.decode(content, options.encoding)
         if not _JSON.search(text[:2000]):
             check_count(text.count("\n"))
-            _check_one_usgs_layout(text)
-            table = ghcn_table(text, options) or text_table(text)
-        elif (
-            isinstance(document := parsed_json(text), list)
-            and document
-            and all(isinstance(row, dict) for row in document)
-        ):
-            table = binary.records_table(document)
+            table = (
+                ghcn_table(text, options) or open_meteo.csv_table(text, options) or text_table(text)
+            )
+        elif found := _json_table(document := parsed_json(text), options):
+            table = found
         else:
             return [Station([], lambda: _json_reading(document, options))]
     stations = table_stations(table, options, account, columns_too)
@@ -148,13 +169,10 @@ def _json_reading(document: Any, options: FileOptions) -> Reading:
     )
 
 
-def _check_one_usgs_layout(text: str) -> None:
-    """Each site has a header of its own, and the first must hold for all."""
-    headers = re.findall(r"^agency_cd\t.*", text, re.M) if "agency_cd\t" in text[:100_000] else []
-    if len({re.sub(r"\t\d+_", "\t", header) for header in headers}) > 1:
-        raise DataError(
-            "The sites in this USGS file have different columns. Download them one at a time."
-        )
+def _json_table(document: Any, options: FileOptions) -> Table | None:
+    if isinstance(document, list) and document and all(isinstance(row, dict) for row in document):
+        return binary.records_table(document)
+    return open_meteo.json_table(document, options) or tides.json_table(document)
 
 
 def _loose(name: str) -> str:

@@ -3,18 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from itertools import zip_longest
 
-from tailcast.models.base import DataError
-from tailcast.service.readers.dates import date_precision
+from tailcast.models.base import DataError, Notice
+from tailcast.service.readers.date_shapes import date_precision, month_number
 from tailcast.service.readers.names import is_time_name
 from tailcast.service.readers.numbers import is_number
 from tailcast.service.readers.options import TooLargeError
 from tailcast.service.readers.rows import (
-    COMMENTS,
     SPACES,
     TYPE_OR_UNIT,
     Row,
+    is_comment,
     is_data,
     is_readable,
     split_line,
@@ -44,22 +45,11 @@ def locate(
     if width > _MOST_COLUMNS:
         raise TooLargeError(f"The table has over {_MOST_COLUMNS:,} columns. Send fewer.")
     at, units = _header_row(head, start)
-    names = [] if at is None else [head[at][0].lstrip("#%!/ "), *head[at][1:]]
-    if separator == SPACES and at is not None and lines:
-        plain = lines[at].lstrip("#%!/ ")
-        names = next(
-            (
-                cut
-                for cut in (split_line(plain, SPACES), re.split(r"\s{2,}|\t", plain.strip()))
-                if len(cut) == width and not any(map(is_number, " ".join(cut).split()))
-            ),
-            [],
-        )
-        if not names and any(map(is_time_name, head[at])):
-            raise DataError(
-                f"The header on line {at + 1} does not have the {width} columns of the rows. Use "
-                f"commas between them."
-            )
+    names = (
+        []
+        if at is None
+        else _names(head, at, sample, width, lines if separator == SPACES else None)
+    )
     too_few = sum(map(bool, names)) < min(filled, 2) or len(names) < min(filled, width)
     if too_few and not any(map(is_time_name, names)):
         names = []  # it was a title
@@ -67,29 +57,82 @@ def locate(
     # Unnamed columns at the end are trailing separators; a row that fills one is refused.
     while names and not names[-1] and len(names) > filled:
         names.pop()
-    heading = head[top][0] if names else ""
-
-    def belongs(row: Row) -> bool:
-        """Files that were joined repeat their header."""
-        return any(map(str.strip, row)) and (
-            not heading or row[0].strip() != heading or is_data(row)
-        )
-
-    def data_rows(block: Block) -> Block:
-        first = block.column(0)
-        return rows_where(block, belongs) if ((first == "") | (first == heading)).any() else block
-
-    return Table(
+    table = Table(
         names=[
             name or str(number) for number, name in enumerate(names or [""] * max(width, filled), 1)
         ],
         sample=sample,
-        blocks=lambda: map(data_rows, blocks(start)),
+        blocks=lambda: blocks(start),
         preamble="\n".join(lines[:start] if lines else (" ".join(row) for row in head[:start])),
         separator=separator,
-        units=units,
+        units=units if separator != SPACES or len(units) == len(names) else [],
         account={"header_line": top + 1 if names else None},
+        warnings=_dated_rows_above([(n, head[n]) for n in data if n < top], sample[0]),
     )
+    table.mend(partial(_data_rows, head[top] if names else [""], table.later_headers))
+    return table
+
+
+def _names(
+    head: list[Row], at: int, sample: list[Row], width: int, spaced: list[str] | None
+) -> Row:
+    """`spaced` are the lines of a table whose separator is white space, as a name may hold."""
+    names = [head[at][0].lstrip("#%!/ "), *head[at][1:]]
+    if spaced:
+        plain = spaced[at].lstrip("#%!/ ")
+        cuts = [split_line(plain, SPACES), re.split(r"\s{2,}|\t", plain.strip()), names]
+        fitting = [cut for cut in cuts if len(cut) == width and all(cut)]
+        numbers = any(map(is_number, plain.split())) and not any(map(is_time_name, cuts[0]))
+        if fitting and not numbers:
+            return fitting[0]
+        names = cuts[0]
+    timed, first = any(map(is_time_name, names)), [row[0] for row in sample]
+    # R leaves out the name of its row numbers, and tables of months that of their years.
+    if len(names) == width - 1 and all(map(str.isdecimal, first)):
+        if timed and first == [str(number + 1) for number in range(len(first))]:
+            return ["", *names]
+        if list(map(month_number, names[:12])) == [*range(1, 13)]:
+            return ["Year", *names]
+    if spaced and timed:
+        raise DataError(
+            f"The header on line {at + 1} does not have the {width} columns of the rows. Use "
+            f"commas between them."
+        )
+    return [] if spaced else names
+
+
+def _data_rows(header: Row, later_headers: dict[int, dict[int, str]], block: Block) -> Block:
+    """Without empty rows, and without the headers that joined files repeat."""
+    first = block.column(0)
+    if not ((first == "") | (first == header[0])).any():
+        return block
+
+    def is_header(row: Row) -> bool:
+        return bool(header[0]) and row[0].strip() == header[0] and not is_data(row)
+
+    block = rows_where(block, lambda row: any(map(str.strip, row)))
+    for line, row in zip(block.lines.tolist(), block.rows, strict=True):
+        if is_header(row):
+            pairs = enumerate(zip_longest(header, map(str.strip, row), fillvalue=""))
+            later_headers[line] = {n: new for n, (old, new) in pairs if _loose(old) != _loose(new)}
+    return rows_where(block, lambda row: not is_header(row))
+
+
+def _loose(name: str) -> str:
+    """USGS puts a number of each site's own before a name."""
+    return re.sub(r"^\d+_|\s", "", name).casefold()
+
+
+def _dated_rows_above(rows: list[tuple[int, Row]], first: Row) -> list[Notice]:
+    dated = [n for n, cell in enumerate(first) if date_precision(cell) > 1][:1]
+    lines = [n + 1 for n, row in rows for at in dated if row[at:] and date_precision(row[at]) > 1]
+    if len(lines) < 3:
+        return []
+    message = (
+        f"Lines {lines[0]} to {lines[-1]} have dates too, but stand above the table that was read. "
+        "If they are data, send them on their own."
+    )
+    return [Notice(code="rows_above_table", message=message)]
 
 
 def _first_data_row(head: list[Row], data: list[int]) -> int:
@@ -145,4 +188,4 @@ def _header_row(head: list[Row], start: int) -> tuple[int | None, list[str]]:
                 for cell in head[number]
             ]
     plain = [n for n in above[:3] if not all(map(TYPE_OR_UNIT.fullmatch, head[n]))] or above
-    return (plain[0], units) if plain and not head[plain[0]][0].startswith(COMMENTS) else (None, [])
+    return (plain[0], units) if plain and not is_comment(head[plain[0]]) else (None, [])

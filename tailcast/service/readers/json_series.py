@@ -49,7 +49,7 @@ def read_json(body: SeriesBody) -> Reading:
     time = None
     if body.time is not None:
         texts = [text if isinstance(text, str) else f"{text:04}" for text in body.time]
-        time, _ = parse_dates(as_cells(texts), lambda row: f"`time[{row}]`", "iso")
+        time = parse_dates(as_cells(texts), lambda row: f"`time[{row}]`", "iso").times
     series = make_series(
         np.array(body.values if body.curves is None else body.curves, dtype=float),
         time,

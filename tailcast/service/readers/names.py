@@ -8,21 +8,23 @@ _DATES = re.compile(
     r"(time|beginn|utc|local)?|(yyyy|aaaa)mm(dd|jj)?(hh)?(mn)?"
 )
 COMPONENTS = {
-    "year": "year yr yyyy yy jahr annee an ano jaar aaaa wateryear",
-    "month": "month mo mon mm monat mois mes maand",
+    "year": "year yr yyyy yy jahr annee an ano jaar aaaa wateryear yearnu",
+    "month": "month mo mon mm monat mois mes maand monthnu",
     "day": "day dy dd tag jour dia dag jj",
     "day_of_year": "doy dayofyear yday julianday",
     "hour": "hour hr hh stunde heure hora uur uhrzeit",
     "minute": "minute mi mn",
 }
 _STATION_IDS = re.compile(
-    r"(wmo)?(stations?|site|location|gauge|climate)(id|no|number|code)?|stn|staid|numposte|id|.*stationnumber"
+    r"(wmo)?(stations?|site|location|gauge|climate)(id|no|number|code)?|stn|staid|(num)?poste|id|"
+    r".*stationnumber|climateidentifier|idclimatologique|timeseriesid|monitoringlocationid"
 )
-_STATION_NAMES = re.compile(r"(station|site)?name|nomusuel|city")
+_STATION_NAMES = re.compile(r"(station|site)?name|nomusuel|nomdelastation|city")
 _NOT_VALUES = re.compile(
     r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alti(tude)?|souid|eor|productcode|agencycd|index|unnamed\d*|"
     r".*(flags?|attributes)|.*quality|qc|qn\d*|daysofaccumulation.*|periodoverwhich.*|"
-    r"messdatumende|weekday|notes?|comments?|remarks?"
+    r".*indicateur|qualitedesdonnees|qualitaetsniveau|tsid|countnu|(parameter|statistic)(code|id)|"
+    r"lastmodified|approvalstatus|qualifier|unitofmeasure|messdatumende|weekday|notes?|comments?|remarks?"
 )
 
 

@@ -1,5 +1,6 @@
 """CF NetCDF: a station of a collection, or the nearest cell of a grid."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -64,6 +65,9 @@ def _stations(file: Any, options: FileOptions, account: dict[str, Any]) -> list[
             _values(each, clock.dimensions[0], place)[~np.isnat(time)]
             for each in (variable, *map(variables.get, extra))
         )
+        for code in split_lists(options.missing, []):
+            with suppress(ValueError):  # a word matches no number
+                values[values == float(code)] = np.nan
         unit = options.unit or _text(variable, "units") or None
         series = make_series(
             values,

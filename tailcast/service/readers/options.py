@@ -32,7 +32,7 @@ class AmbiguousError(DataError):
 class FileOptions(Frozen):
     name: Text | None = None
     unit: Text | None = None
-    """A label. Values are never converted."""
+    """A label, which converts nothing."""
     value: Text | None = None
     """The column or variable to read, by name or by number from 1."""
     time: Texts = []
@@ -41,9 +41,11 @@ class FileOptions(Frozen):
     covariates: Texts = []
     """Further columns to keep."""
     date_format: Text | None = None
-    """Such as %d/%m/%Y; or dmy, mdy, excel or unix."""
+    """Such as %d/%m/%Y; or dmy, mdy, excel, unix, unix_ms or decimal_year."""
     missing: Texts = []
     """Further codes that mean "no value"."""
+    scale: Annotated[float, Field(ge=1e-9, le=1e9)] | None = None
+    """Multiplies the values, after any scaling that the file declares: 0.1 for tenths."""
     decimal: Literal["point", "comma"] | None = None
     encoding: Text | None = None
     part: Text | None = None

@@ -3,16 +3,18 @@
 import csv
 import re
 
-from tailcast.service.readers.dates import date_precision
+from tailcast.service.readers.date_shapes import date_precision
 from tailcast.service.readers.names import is_time_name
 from tailcast.service.readers.numbers import is_number
 
 Row = list[str]
 
 SPACES = " "  # as a separator, any run of white space
-COMMENTS = ("#", "//", "%", "!")
+# Not what a spreadsheet writes for a cell that it cannot show or work out.
+COMMENT = re.compile(r'(?!#(?:N/A|VALUE!|REF!|DIV/0!|NUM!|#{4,})[,;\t]"?-?\d)(?:#|//|%|!).*')
 TYPE_OR_UNIT = re.compile(
-    r"|\d+[sdn]|[-=_: ]+|[\[(].*[\])]|°.*|deg.*|mm|m|cm|in|K|m/s|hPa|%|[ymd/.-]{6,}", re.I
+    r"|\d+[sdn]|[-=_: ]+|[\[(].*[\])]|°.*|deg.*|mm|m|cm|in|K|m/s|hPa|%|days|hours|[ymd/.-]{6,}",
+    re.I,
 )
 
 
@@ -45,10 +47,14 @@ def is_readable(cell: str) -> bool:
     )
 
 
+def is_comment(row: Row) -> bool:
+    return bool(COMMENT.match(",".join(row[:2])))
+
+
 def is_data(row: Row) -> bool:
     return (
         bool(row)
-        and not row[0].startswith(COMMENTS)
+        and not is_comment(row)
         and any(map(is_readable, row[:60]))
         and not any(map(is_time_name, row[:60]))
         and not all(map(TYPE_OR_UNIT.fullmatch, row))

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.cells import LONGEST_CELL
-from tailcast.service.readers.rows import COMMENTS, SPACES, Row, cells_of, is_data, split_line
-from tailcast.service.readers.tables import BLOCK_ROWS, Blocks, PlainBlock, RowBlock, in_blocks
+from tailcast.service.readers.rows import COMMENT, Row, cells_of, is_data
+from tailcast.service.readers.tables import BLOCK_ROWS, Blocks, PlainBlock, RowBlock
 
 _PIECE = 2**17
-_COMMENT_LINE = re.compile(f"\n(?:{'|'.join(COMMENTS)}).*")
+_COMMENT_LINE = re.compile(f"\n{COMMENT.pattern}")
 _ASCII_SPACES = set(filter(str.isspace, map(chr, range(128)))) - {"\n"}
 
 
@@ -33,15 +33,14 @@ def lines_of(pieces: Iterable[str]) -> Iterator[str]:
     return chain.from_iterable(map(io.StringIO, pieces))
 
 
-def split_text(text: str, separator: str | None, line: int) -> Blocks:
+def without_comments(text: str) -> str:
+    """They become empty lines. A stray quote in one would swallow the lines after it."""
+    return _COMMENT_LINE.sub("\n", text) if any(mark in text for mark in "#/%!") else text
+
+
+def split_text(text: str, separator: str, line: int) -> Blocks:
     """`line` is the number of the first."""
-    # Comments are blanked first, since a stray quote in one would swallow the next lines.
-    commented = any(mark[0] in text for mark in COMMENTS)
-    pieces = pieces_of(_COMMENT_LINE.sub("\n", text) if commented else text)
-    if separator is None or separator == SPACES:
-        rows = (split_line(each, separator) for each in lines_of(pieces))
-        yield from in_blocks(enumerate(rows, line))
-        return
+    pieces = pieces_of(text)
     for piece in pieces:
         if plain := _plain(piece, separator, line):
             yield plain

@@ -8,14 +8,17 @@ import numpy as np
 
 from tailcast.models.arrays import Floats, Ints, Times
 from tailcast.models.base import DataError, Notice
-from tailcast.models.quality import likely_missing_codes
 from tailcast.models.series import make_series
 from tailcast.service.readers import dates, providers
-from tailcast.service.readers.cells import Cells, first_row, grouped, spellings
+from tailcast.service.readers.calendars import ADDED, Calendar
+from tailcast.service.readers.cells import grouped, spellings
 from tailcast.service.readers.columns import Roles, find, find_roles, split_lists
-from tailcast.service.readers.numbers import is_blank, parse_numbers
+from tailcast.service.readers.date_shapes import date_precision
+from tailcast.service.readers.numbers import is_blank
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.reading import Reading, Station
+from tailcast.service.readers.table_times import fields_of, row_times, used_parts
+from tailcast.service.readers.table_values import Source, column_values
 from tailcast.service.readers.tables import Columns, Table
 
 _LONGEST_FOOTER = 30  # lines
@@ -26,42 +29,35 @@ def table_stations(
     table: Table, options: FileOptions, account: dict[str, Any], columns_too: bool
 ) -> list[Station]:
     """With `columns_too`, a table without stations gives a series for each value column."""
-    providers.tidy_rows(table)
+    if provider := providers.recognise(table):
+        provider.prepare(table)
+    source = Source(table, provider, options)
     roles = find_roles(table, options)
     covariates = [
         find(table.names, name, "covariates")
         for name in split_lists(options.covariates, table.names)
     ]
     values = _value_columns(table, roles, options, covariates, columns_too and not roles.stations)
-    flags = [
-        table.names.index(name)
-        for i in values + covariates
-        for name in providers.rule_for(table, i).flags
-    ]
+    if roles.calendar and len(values) > 1 and (both := set(values) & set(covariates)):
+        raise DataError(
+            f"The column {table.names[min(both)][:60]!r} holds values of the series. Leave it out of "
+            "`covariates`."
+        )
+    flags = [table.names.index(name) for i in values + covariates for name in source.rule(i).flags]
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
     wanted = {*roles.time.values(), *roles.stations, *roles.labels[:3], *values, *covariates}
     rows, footer = _without_footer(table.take({*wanted, *flags, *zones}), roles, values)
     account = (
-        account
-        | table.account
-        | {"provider": providers.provider_of(table), "lines_skipped": footer}
+        account | table.account | {"provider": provider and provider.name, "lines_skipped": footer}
     )
 
     def station(names: list[str], part: Columns, columns: list[int]) -> Station:
-        return Station(
-            names,
-            lambda: _read(
-                table,
-                roles,
-                part,
-                columns,
-                covariates,
-                options,
-                account | {"station": names[0] if names else None},
-            ),
-        )
+        own = account | {"station": names[0] if names else None}
+        return Station(names, lambda: _read(source, roles, part, columns, covariates, dict(own)))
 
-    if len(values) > 1 and not (options.curves or values == roles.months):
+    if len(values) > 1 and not (
+        options.curves or (roles.calendar and values == roles.calendar.columns)
+    ):
         return [station([table.names[index]], rows, [index]) for index in values]
     by = roles.stations or _tells_repeats_apart(rows, roles)
     if not by:
@@ -84,7 +80,9 @@ def _value_columns(
 ) -> list[int]:
     if options.value:
         return [find(table.names, options.value, "value")]
-    candidates = roles.months or [index for index in roles.values if index not in covariates]
+    if roles.calendar:
+        return roles.calendar.columns
+    candidates = [index for index in roles.values if index not in covariates]
     unseen = [index for index in candidates if not table.column(index)]
     if unseen and len(candidates) - len(unseen) < 2:
         whole = Columns.joined(table.take(unseen)).cells
@@ -94,8 +92,14 @@ def _value_columns(
             if i not in unseen or not all(map(is_blank, spellings(whole[i])[0]))
         ]
     if not candidates:
-        raise AmbiguousError("value", "No column of values was found.", table.names)
-    if len(candidates) > 1 and not (roles.months or options.curves or several):
+        if others := [
+            n for i, n in enumerate(table.names) if i not in (*roles.time.values(), *unseen)
+        ]:
+            raise AmbiguousError("value", "No column of values was found.", others)
+        raise DataError(
+            "The table has dates and no values. Check its separator, and add the values."
+        )
+    if len(candidates) > 1 and not (options.curves or several):
         raise AmbiguousError(
             "value", "Several columns hold numbers.", [table.names[i] for i in candidates]
         )
@@ -120,7 +124,7 @@ def _without_footer(parts: list[Columns], roles: Roles, values: list[int]) -> tu
 def _footer_start(rows: Columns, when: int, values: list[int]) -> int:
     first = rows.cells[when]
     end = len(first)
-    while end and not first[end - 1][:1].isdigit() and not dates.date_precision(first[end - 1]):
+    while end and not first[end - 1][:1].isdigit() and not date_precision(first[end - 1]):
         summary = any(_SUMMARY.match(column[end - 1]) for column in rows.cells.values())
         valued = not all(is_blank(rows.cells[i][end - 1]) for i in values)
         if valued and not (first[end - 1] or summary):
@@ -151,152 +155,72 @@ def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
 
 
 def _read(
-    table: Table,
+    source: Source,
     roles: Roles,
     rows: Columns,
     columns: list[int],
     covariates: list[int],
-    options: FileOptions,
     account: dict[str, Any],
 ) -> Reading:
-    warnings: list[Notice] = []
-    time = _times(table, roles, rows, options, account)
-    read = [_column(table, rows, index, options, warnings) for index in columns + covariates]
-    stack, lines = np.column_stack([numbers for numbers, _ in read]), rows.lines
-    account |= read[0][1] | {"value_column": ", ".join(table.names[index] for index in columns)}
-    if columns == roles.months and time is not None and not options.curves:
-        time = (
-            (time.astype("datetime64[M]")[:, None] + np.arange(12)).ravel().astype("datetime64[s]")
+    table, options = source.table, source.options
+    parts, warnings = used_parts(roles.time, rows, options), [*table.warnings]
+    account["time_columns"] = [table.names[index] for index in parts.values()]
+    account["value_column"] = ", ".join(table.names[index] for index in columns)
+    names = dict(enumerate(table.names))
+    if roles.calendar and not options.curves and _needs_unrolling(roles.calendar, columns, parts):
+        names[columns[0]] = " to ".join(dict.fromkeys([names[columns[0]], names[columns[-1]]]))
+        rows, parts = roles.calendar.unrolled(rows, columns), parts | {roles.calendar.part: ADDED}
+        rows, columns = (
+            _without_impossible_days(source, rows, parts, columns[0], names[columns[0]]),
+            columns[:1],
         )
-        stack = np.column_stack([stack[:, :12].ravel(), stack[:, 12:].repeat(12, axis=0)])
-        lines, columns = lines.repeat(12), columns[:1]
+    time = row_times(table, parts, rows, options, account, warnings) if parts else None
+    read = [column_values(source, rows, index, names[index]) for index in columns + covariates]
+    stack, own = np.column_stack([each.numbers for each in read]), read[: len(columns)]
+    warnings += [warning for each in read for warning in each.warnings]
+    left_out = sum((each.left_out for each in own), Counter[str]())
     if time is not None:
-        time, stack, repeats = _distinct(time, stack, lines)
+        time, stack, repeats = _distinct(time, stack, rows.lines)
         if repeats:
-            account["left_out"]["repeated row"] = repeats
-            warnings.append(
-                Notice(
-                    code="repeated_rows",
-                    message=f"{repeats} rows repeat a date and its value, and count once.",
-                )
-            )
-    unit = account.pop("unit")
+            left_out["repeated row"] = repeats
+            message = f"{repeats} rows repeat a date and its value, and count once."
+            warnings.append(Notice(code="repeated_rows", message=message))
+    if np.isnan(stack[:, : len(columns)]).all():
+        reasons = ", ".join(f"{count} {reason}" for reason, count in left_out.items()) or "no rows"
+        raise DataError(
+            f"The column {account['value_column'][:60]!r} holds no number ({reasons}). Send a file "
+            "that has some, or name another `value`."
+        )
+    account |= {
+        "decimal": own[0].decimal,
+        "scaling": own[0].scaling,
+        "left_out": dict(left_out),
+        "kept": dict(sum((each.kept for each in own), Counter[str]())),
+    }
     series = make_series(
         stack[:, : len(columns)] if options.curves else stack[:, 0],
         time,
-        unit=options.unit or unit,
+        unit=options.unit or own[0].unit,
         covariates={table.names[i]: stack[:, len(columns) + k] for k, i in enumerate(covariates)},
     )
     return Reading(series, options.name, account, warnings)
 
 
-def _times(
-    table: Table, roles: Roles, rows: Columns, options: FileOptions, account: dict[str, Any]
-) -> Times | None:
-    time = dict(roles.time)
-    if (
-        "date" in time
-        and len(time) > 1
-        and not options.time
-        and len(spellings(rows.cells[time["date"]])[0]) > 0.75 * len(rows.lines)
-    ):
-        time = {"date": time["date"]}  # the hour at which a daily value was read is not its time
-    account["time_columns"] = [table.names[index] for index in time.values()]
-    if not time:
-        return None
-    place, cells = rows.place("The date"), {part: rows.cells[index] for part, index in time.items()}
-    if "date" not in cells:
-        fields = {
-            part: _whole_numbers(column, part, rows)
-            for part, column in cells.items()
-            if part != "clock"
-        }
-        into_year = fields.pop("day_of_year", None) if "day" not in fields else None
-        found = dates.assemble(
-            fields, lambda row: f"{place(row)} is {'-'.join(c[row] for c in cells.values())[:40]}"
-        )
-        if into_year is not None:
-            found = found + (into_year - 1).astype("timedelta64[D]")
-            if (
-                outside := found.astype("datetime64[Y]").astype(int) + 1970 != fields["year"]
-            ).any():
-                raise DataError(f"{place(int(outside.argmax()))} has a day that its year does not.")
-        if "clock" not in cells:
-            return found
-        cells["date"] = np.datetime_as_string(found, "D")
-    texts = cells["date"]
-    if "clock" in cells or "hour" in cells:
-        clocks = cells["clock"] if "clock" in cells else np.strings.add(cells["hour"], ":00")
-        joined = np.strings.add(np.strings.add(texts, " "), clocks)
-        texts = np.where(np.strings.find(texts, ":") < 0, joined, texts)
-    shifts = None
-    if "tz_cd" in table.names:
-        shifts = 3600 * np.strings.endswith(rows.cells[table.names.index("tz_cd")], "DT")
-    found, account["dates"] = dates.parse_dates(texts, place, options.date_format, shifts)
-    return found
+def _needs_unrolling(calendar: Calendar, columns: list[int], parts: dict[str, int]) -> bool:
+    """One month's column beside the years alone is a yearly series."""
+    return columns == calendar.columns or (columns[0] in calendar.columns and len(parts) > 1)
 
 
-def _whole_numbers(cells: Cells, part: str, rows: Columns) -> Ints:
-    distinct, which = spellings(cells)
-    if part == "year" and all(len(cell) <= 2 for cell in distinct) and len(distinct) < len(cells):
-        raise DataError(
-            "The years have two digits, so their century is unknown. Write them with four."
-        )
-    numbers = []
-    for cell in distinct:
-        digits = cell.removesuffix(".0")
-        number = int(digits) if digits.isdecimal() and len(digits) < 5 else None
-        numbers.append(dates.month_number(cell) if number is None and part == "month" else number)
-        if numbers[-1] is None:
-            raise DataError(
-                f"{rows.place(f'The {part}')(first_row(cells, cell))} is {cell[:40]!r}, not a "
-                f"whole number. Correct it."
-            )
-    return np.array(numbers, dtype=np.int64)[which]
-
-
-def _column(
-    table: Table, rows: Columns, index: int, options: FileOptions, warnings: list[Notice]
-) -> tuple[Floats, dict[str, Any]]:
-    rule, name = providers.rule_for(table, index), table.names[index]
-    decimal = options.decimal or (
-        "point"
-        if providers.provider_of(table) and "," not in "".join(table.column(index))
-        else None
+def _without_impossible_days(
+    source: Source, rows: Columns, parts: dict[str, int], index: int, name: str
+) -> Columns:
+    """A calendar has a cell for 30 February. One with a value stays, to be refused."""
+    if "day" not in parts:
+        return rows
+    exists = dates.exist(fields_of({part: rows.cells[i] for part, i in parts.items()}, rows))
+    return rows.only(
+        np.flatnonzero(exists | ~np.isnan(column_values(source, rows, index, name).numbers))
     )
-    missing = [*rule.missing, *split_lists(options.missing, [])]
-    numbers = parse_numbers(
-        rows.cells[index],
-        rows.place(f"The value of {name[:60]!r}"),
-        missing,
-        decimal,
-        table.separator,
-        rule.words_are_missing,
-    )
-    values, left_out, kept = numbers.values, numbers.left_out, Counter({"trace": numbers.traces})
-    for code in likely_missing_codes(values):
-        left_out[f"missing code {code:g}"] = count = int((values == code).sum())
-        values[values == code] = np.nan
-        message = f"In {name[:60]!r}, {count} far-out values of {code:g} were read as missing."
-        warnings.append(Notice(code="missing_code_assumed", message=message))
-    for column, meaning in rule.flags.items():
-        for flag, members in grouped(rows.cells[table.names.index(column)]).items():
-            flagged, notes = members[~np.isnan(values[members])], meaning(flag)
-            if providers.FAILED in notes:
-                left_out[providers.FAILED] += len(flagged)
-                values[flagged] = np.nan
-            else:
-                kept.update(dict.fromkeys(notes, len(flagged)))
-    if rule.trace is not None:
-        kept["trace"] += int((values == rule.trace).sum())
-        values[values == rule.trace] = 0.0
-    facts = {
-        "decimal": numbers.decimal,
-        "scaling": 1 / rule.divisor,
-        "left_out": dict(+left_out),
-        "kept": dict(+kept),
-    }
-    return values / rule.divisor, facts | {"unit": rule.unit or numbers.unit}
 
 
 def _distinct(time: Times, stack: Floats, lines: Ints) -> tuple[Times, Floats, int]:

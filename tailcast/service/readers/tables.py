@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tailcast.models.arrays import Ints
-from tailcast.models.base import DataError
+from tailcast.models.base import DataError, Notice
 from tailcast.service.readers.cells import LONGEST_CELL, Cells, Place, as_cells, narrowed
 from tailcast.service.readers.numbers import is_blank
 from tailcast.service.readers.options import check_count
@@ -112,6 +112,9 @@ class Table:
     separator: str | None = None
     units: list[str] = field(default_factory=list)
     account: dict[str, object] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+    # By line, the headers met further down, each with the columns that it names otherwise.
+    later_headers: dict[int, dict[int, str]] = field(default_factory=dict)
     _sampled: dict[int, list[str]] = field(default_factory=dict)
 
     def column(self, index: int) -> list[str]:
@@ -124,16 +127,28 @@ class Table:
     def mend(self, change: Callable[[Block], Block]) -> None:
         blocks = self.blocks
         self.blocks = lambda: map(change, blocks())
+        self.sample = change(RowBlock(np.arange(len(self.sample)), self.sample)).rows
+        self._sampled = {}
 
     def take(self, indices: Collection[int]) -> list[Columns]:
         """In one pass over the file. There is a part for each block, after an empty one."""
         parts, count = [Columns(np.arange(0), dict.fromkeys(indices, as_cells([])))], 0
         for block in self.blocks():
             check_count(count := count + len(block.lines))
+            self._check_later_headers(indices)
             if not block.has_width(len(self.names)):
                 block = RowBlock(block.lines, list(map(self._fitted, block.lines, block.rows)))
             parts.append(Columns(block.lines, {index: block.column(index) for index in indices}))
         return parts
+
+    def _check_later_headers(self, indices: Collection[int]) -> None:
+        while self.later_headers:
+            line, renamed = self.later_headers.popitem()
+            if changed := [index for index in indices if index in renamed]:
+                raise DataError(
+                    f"Line {line} starts another table, with {renamed[changed[0]][:60]!r} where "
+                    f"the first has {self.names[changed[0]][:60]!r}. Send each table on its own."
+                )
 
     def _fitted(self, line: int, row: Row) -> Row:
         width = len(self.names)

@@ -2,30 +2,31 @@
 
 import re
 from collections import Counter
+from functools import partial
 from itertools import islice
 
-from tailcast.service.readers.dates import date_precision
+from tailcast.service.readers.aligned import find_alignment
+from tailcast.service.readers.date_shapes import date_precision
 from tailcast.service.readers.header import HEAD_LINES, locate
 from tailcast.service.readers.numbers import is_blank
 from tailcast.service.readers.options import TooLargeError
 from tailcast.service.readers.rows import (
-    COMMENTS,
+    COMMENT,
     SPACES,
     cells_of,
     is_data,
     is_readable,
     split_line,
 )
-from tailcast.service.readers.splitting import lines_of, pieces_of, split_text
-from tailcast.service.readers.tables import Blocks, Table
+from tailcast.service.readers.splitting import lines_of, pieces_of, split_text, without_comments
+from tailcast.service.readers.tables import Blocks, Table, in_blocks
 
 _LONGEST_LINE = 200_000
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
 
 
 def text_table(text: str) -> Table:
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    """Its lines end with a line feed alone."""
     head_as_sent = list(islice(lines_of(pieces_of(text)), HEAD_LINES))
     head = [line.rstrip("\n") for line in head_as_sent]
     if max(map(len, head), default=0) > _LONGEST_LINE:
@@ -33,15 +34,19 @@ def text_table(text: str) -> Table:
             f"A line has over {_LONGEST_LINE:,} characters. Send a table with a row a line."
         )
     _join_quoted(head)
-    body = [
-        line for line in head if line.strip(" \t,;|") and not line.lstrip().startswith(COMMENTS)
-    ]
+    body = [line for line in head if line.strip(" \t,;|") and not COMMENT.match(line.lstrip())]
     separator = _separator(body[len(body) // 3 :][-40:], "".join(body[:1]))
 
-    def blocks(start: int) -> Blocks:
-        return split_text(text[sum(map(len, head_as_sent[:start])) :], separator, start + 1)
+    aligned = find_alignment(head) if separator == SPACES else None
+    split = aligned.split if aligned else partial(cells_of, separator=separator)
 
-    table = locate([cells_of(line, separator) for line in head], blocks, separator, head)
+    def blocks(start: int) -> Blocks:
+        rest = without_comments(text[sum(map(len, head_as_sent[:start])) :])
+        if separator is None or separator == SPACES:
+            return in_blocks(enumerate(map(split, lines_of(pieces_of(rest))), start + 1))
+        return split_text(rest, separator, start + 1)
+
+    table = locate(list(map(split, head)), blocks, separator, head)
     table.account["separator"] = {SPACES: "spaces", "\t": "tab"}.get(separator or "", separator)
     return table
 

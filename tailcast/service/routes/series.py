@@ -30,6 +30,8 @@ from tailcast.store.tables import Document, SeriesRow
 from tailcast.workers.stored import load_series
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
+# The other warnings are about the values, and are worked out again for the longer series.
+_OF_THE_FILE = ("missing_code_assumed", "possible_tenths", "dates_swapped_back", "rows_above_table")
 
 
 class StoredSeries(SeriesSummary):
@@ -113,11 +115,7 @@ def _extension(service: Service, series_id: str, path: Path, options: ExtendOpti
     new = Series.from_arrays(unpack_arrays(packed.data), packed.summary)
     series, changes = extended(old, new, options.revise)
     account = summary["read_as"] | packed.summary["read_as"] | {"extends": series_id} | changes
-    notes = [
-        Notice(**note)
-        for note in packed.summary["warnings"]
-        if note["code"] == "missing_code_assumed"
-    ]
+    notes = [Notice(**note) for note in packed.summary["warnings"] if note["code"] in _OF_THE_FILE]
     return Packed.of(Reading(series, packed.summary["name"] or summary["name"], account, notes))
 
 

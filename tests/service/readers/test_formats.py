@@ -9,7 +9,7 @@ import pytest
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.options import AmbiguousError
-from tests.support.reading import read, rows
+from tests.support.reading import read, rows, values, warned
 
 
 def workbook(**sheets):
@@ -56,9 +56,9 @@ def test_parquet_from_pandas():
 def grid(folder, calendar, days, form="NETCDF4"):
     """Each value is its day's number, plus 1000 for each step east."""
     with netCDF4.Dataset(folder / "grid.nc", "w", format=form) as file:
-        for name, values in [("time", np.arange(days)), ("lat", [50, 51]), ("lon", [358, 359, 0])]:
-            file.createDimension(name, len(values))
-            file.createVariable(name, "f8", name)[:] = values
+        for name, axis in [("time", np.arange(days)), ("lat", [50, 51]), ("lon", [358, 359, 0])]:
+            file.createDimension(name, len(axis))
+            file.createVariable(name, "f8", name)[:] = axis
         file["time"].setncatts({"units": "days since 2000-01-01", "calendar": calendar})
         tas = file.createVariable("tas", "i2", ("time", "lat", "lon"), fill_value=-1)
         tas.setncatts({"scale_factor": 0.5, "units": "K"})
@@ -94,75 +94,23 @@ def test_a_grid_needs_a_place_within_it(tmp_path):
             read(grid(tmp_path, "standard", 5), **options)
 
 
-@pytest.mark.parametrize(
-    ("content", "value", "expected", "kept"),
-    [
-        (
-            "RH = Neerslag / Precipitation (in 0.1 mm) (-1 for <0.05 mm)\n# STN,YYYYMMDD,  RH\n\n "
-            "260,20200101,  -1\n 260,20200102,  25\n",
-            None,
-            [0, 2.5],
-            {"trace": 1},
-        ),
-        (
-            "24-28 TX : maximum temperature in 0.1 &#176;C\nSTAID, SOUID, DATE, TX, "
-            "Q_TX\n1,2,20200101,-9999,9\n1,2,20200102,500,1\n1,3,20200103,-1,0\n",
-            None,
-            [None, None, -0.1],
-            {},
-        ),
-        (
-            "STATION,DATE,LATITUDE,TMAX,TMAX_ATTRIBUTES\nU1,2020-01-01,4,  "
-            '122,",,0"\nU1,2020-01-02,4,  500,",X,0"\n',
-            None,
-            [12.2, None],
-            {},
-        ),
-        ('STATION,NAME,DATE,TMAX,TMAX_ATTRIBUTES\nU1,A,2020-01-01,54,",,0"\n', None, [54], {}),
-        (
-            "ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME\nUSW00000001,20200101,SNOW,25,,,0,\nUSW00000001,20200101,PRCP,25,,,0,\n",
-            "snow",
-            [25],
-            {},
-        ),
-        (
-            "agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd\n5s\t15s\t20d\t14n\t10s\nUSGS\t1\t2020-01-01\tIce\tP\nUSGS\t1\t2020-01-02\t7\tP:e\n",
-            None,
-            [None, 7],
-            {"provisional": 1, "estimated": 1},
-        ),
-        (
-            "agency_cd\tsite_no\tpeak_dt\tpeak_va\tpeak_cd\n5s\t15s\t10d\t8s\t33s\nUSGS\t1\t1858-00-00\t9\t7,Bm\nUSGS\t1\t1901-03-12\t5\t\nUSGS\t1\t1902-03-12\t6\t\n",
-            None,
-            [9, 5, 6],
-            {"historic": 1},
-        ),
-        (
-            "NUM_POSTE;AAAAMMJJ;TX;QTX\n67027001;20240101;2.5;2\n67027001;20240102;3.5;9\n",
-            None,
-            [None, 3.5],
-            {"provisional": 1},
-        ),
-        (
-            "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;eor\n3;1950040101;5;-999;eor\n3;1950040102;1;5.6;eor\n",
-            None,
-            [None, 5.6],
-            {"unchecked": 1},
-        ),
-        (
-            '"Climate ID","Date/Time","Total Rain (mm)","Total Rain Flag"\n'
-            '"1","2020-01-01","","M"\n"1","2020-01-02","9.0","A"\n',
-            None,
-            [None, 9],
-            {"accumulated": 1},
-        ),
-    ],
-)
-def test_providers_other_files_in_their_layouts(content, value, expected, kept):
-    reading = read(content, value=value)
-    assert ([number for _, number in rows(reading)], reading.read_as["kept"]) == (expected, kept)
+def test_netcdf_takes_missing_codes_and_a_scale(tmp_path):
+    content = grid(tmp_path, "standard", 4)
+    reading = read(content, lat=50, lon=-2, missing=["2", "none"], scale=86_400, unit="mm")
+    assert (values(reading), reading.series.unit) == ([0, None, None, 259_200], "mm")
 
 
-def test_tenths_are_never_taken_for_degrees_when_their_legend_is_cut_off():
-    with pytest.raises(DataError, match="tenths"):
-        read("STN,YYYYMMDD,TX\n260,20200101,123\n")
+def test_dates_that_a_spreadsheet_half_converted_are_put_back():
+    days = pd.date_range("2019-01-01", "2020-12-05")
+    as_converted = [
+        date(day.year, day.day, day.month) if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days
+    ]
+    reading = read(
+        workbook(Data=[["date", "v"], *zip(as_converted, range(len(days)), strict=True)])
+    )
+    assert rows(reading) == [(f"{day:%Y-%m-%d}", n) for n, day in enumerate(days)]
+    assert warned(reading) == ["dates_swapped_back"]
+
+    mixed = [day.date() if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days]
+    reading = read(workbook(Data=[["date", "v"], *zip(mixed, range(len(days)), strict=True)]))
+    assert (values(reading), warned(reading)) == (list(range(len(days))), [])

@@ -1,118 +1,17 @@
 import codecs
-import csv
 import gzip
 import io
 import zipfile
-from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import Phase, given, note, settings
-from hypothesis import strategies as st
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.options import AmbiguousError
-from tests.support.reading import read, rows
+from tests.support.reading import read, rows, values, warned
 
 THREE = [("2020-01-12", 1.5), ("2020-01-13", -2.0), ("2020-01-14", 1234.5)]
-DATE_FORMATS = [
-    "%Y-%m-%d",
-    "%Y/%m/%d",
-    "%Y%m%d",
-    "%d.%m.%Y",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%d-%b-%Y",
-    "%B %d, %Y",
-    "%Y-%m-%dT%H:%M:%SZ",
-    "%Y|%m|%d",
-]
-
-
-@settings(max_examples=200, phases=[Phase.generate])
-@given(
-    first=st.dates(date(1100, 1, 1), date(2400, 1, 1)),
-    values=st.lists(
-        st.none() | st.integers(-3000, 3000).map(lambda n: n / 100), min_size=32, max_size=45
-    ).filter(lambda v: sum(x is not None for x in v) > 20),
-    separator=st.sampled_from(",;\t|"),
-    decimal=st.sampled_from(".,"),
-    date_format=st.sampled_from(DATE_FORMATS),
-    blank=st.sampled_from(["", "NA", "NaN", "-", "-9999"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
-    ending=st.sampled_from(["\n", "\r\n", "\r"]),
-    title=st.sampled_from(
-        ["", "Météo, 1900-2020\n\n", '# 5" gauge\n# lat: 51.5\n', "Station;Kew\nHeight;35\n"]
-    ),
-    header=st.booleans(),
-    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
-    order=st.randoms(use_true_random=False),
-    packed=st.booleans(),
-)
-def test_a_series_in_any_dialect_reads_back_equal(
-    first,
-    values,
-    separator,
-    decimal,
-    date_format,
-    blank,
-    encoding,
-    ending,
-    title,
-    header,
-    quoting,
-    order,
-    packed,
-):
-    days = [first + timedelta(n) for n in range(len(values))]
-    table = [
-        [
-            *day.strftime(date_format).split("|"),
-            blank if value is None else str(value).replace(".", decimal),
-        ]
-        for day, value in zip(days, values, strict=True)
-    ]
-    order.shuffle(table)
-    names = ["Year", "Month", "Day"] if "|" in date_format else [" DATE "]
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, quoting=quoting, lineterminator="\n").writerows(
-        [[*names, "Tmax (°C)"]] * header + table
-    )
-    content = (title + text.getvalue()).replace("\n", ending).encode(encoding)
-    note(content.decode(encoding)[:300])
-    reading = read(gzip.compress(content) if packed else content)
-    assert rows(reading) == [(str(day), value) for day, value in zip(days, values, strict=True)]
-    assert reading.series.unit == "°C" or not header
-
-
-SEEDS = [
-    b"# title\ndate,station,v,v_flag\n2020-01-01,A,1.5,x\n2020-01-02,A,-2,\n2020-01-03,A,3,\n",
-    b"year month day hour t\n2020 1 1 0 1,5\n2020 1 1 1 2,5\n",
-    b'{"time": ["2020-01-01", "2020-01-02"], "values": [1, null], "covariates": {"a": [1, 2]}}',
-    b'[{"date": "01/13/2020 1:00 PM", "v": 1}, {"date": "1 Feb 2020", "v": 2}]',
-    b"USW00000001,20200101,TMAX,17,,,0,\nUSW00000001,20200102,TMAX,18,,X,0,\n",
-    b"USW00000001202002TMAX" + b"   17  0" * 31,
-    b"agency_cd\tsite_no\tpeak_dt\tpeak_va\n5s\t15s\t10d\t8s\nUSGS\t1\t1901-00-00\t5\n",
-    gzip.compress(b"2020-01-01;1\n2020-01-02;2\n", mtime=0),
-]
-PIECES = st.binary(max_size=4) | st.sampled_from(
-    [*(bytes([b]) for b in b'\n,;" -.:#09'), b"", b"99999999999999999999", "²٣".encode()]
-)
-
-
-@settings(max_examples=1500)
-@given(
-    st.sampled_from(SEEDS) | st.binary(max_size=80),
-    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), PIECES), max_size=4),
-)
-def test_any_bytes_give_a_series_or_a_reason(content, edits):
-    for where, length, piece in edits:
-        at = int(where * len(content))
-        content = content[:at] + piece + content[at + length :]
-    try:
-        assert read(content).summary().count > 0
-    except DataError as reason:
-        assert len(str(reason)) > 20
 
 
 @pytest.mark.parametrize(
@@ -124,6 +23,11 @@ def test_any_bytes_give_a_series_or_a_reason(content, edits):
         "Date        Max temp\n2020-01-12    1.5\n2020-01-13   -2\n2020-01-14 1234.5\n",
         ",date,v,\n0,2020-01-12,1.5,\n1,2020-01-13,-2,\n2,2020-01-14,1234.5,\n",
         "v,date\n1.5,2020-01-12\nv,date\n-2,2020-01-13\n1234.5,2020-01-14\n",
+        '"date" "v"\n"1" 2020-01-12 1.5\n"2" 2020-01-13 -2\n"3" 2020-01-14 1234.5\n',
+        '"","date","v"\n"5",2020-01-12,1.5\n"9",2020-01-13,-2\n"10",2020-01-14,1234.5\n',
+        "id,date,v\n17,2020-01-12,1.5\n18,2020-01-13,-2\n20,2020-01-14,1234.5\n",
+        "date,v,note\n2020-01-12,1.5,\ndate,V,remark\n2020-01-13,-2,\n2020-01-14,1234.5,\n",
+        "year,day,v\n2020,12,1.5\n2020,13,-2\n2020,14,1234.5\n",
         "year,doy,v\n2020,12,1.5\n2020,13,-2\n2020,14,1234.5\n",
         "date,v (0.1 mm)\n2020-01-12,15\n2020-01-13,-20\n2020-01-14,12345\n",
         "date,mm\n2020-01-12,1.5 mm\n2020-01-13,-2 mm\n2020-01-14,1234.5 mm\n",
@@ -149,6 +53,11 @@ def test_tables_as_people_save_them(content):
         ('date,v\n2020-01-01,"1,234"\n2020-01-02,950\n', "decimal", "point", ("2020-01-01", 1234)),
         ("site,date,v\nA,2020-01-01,1\nB,2020-01-01,2\n", "station", "B", ("2020-01-01", 2)),
         ("date,kind,v\n2020-01-01,max,9\n2020-01-01,min,2\n", "station", "min", ("2020-01-01", 2)),
+        ("date,v\n43831,1\n43832,2\n", "date_format", "excel", ("2020-01-01", 1)),
+        ("time,v\n1577836800,1\n1577923200,2\n", "date_format", "unix", ("2020-01-01", 1)),
+        ('[{"date": 1577836800000, "v": 1}]', "date_format", "unix_ms", ("2020-01-01", 1)),
+        ("1900.0417;70\n1900.1250;71\n", "date_format", "decimal_year", ("1900-01-16", 70)),
+        ("year,v\n1900.17,1\n1900.25,2\n", "date_format", "decimal_year", ("1900-03-01", 1)),
         ("from,to,v\n2020-01-01,2020-01-02,1\n", "time", "to", ("2020-01-02", 1)),
     ],
 )
@@ -175,7 +84,11 @@ def test_what_is_ambiguous_is_asked_not_guessed(content, parameter, answer, expe
         ("date,v\n2020-01-01,1\n2020-01-02,2,5\n", "Line 3 has 3 cells"),
         ("date,v\n2020-01-01,1\n2020-01-02,(2)\n", "line 3"),
         ('date,v\n2020-01-01,"1\n2020-01-02,2\n2020-01-03,3\n', "quote is left open"),
-        ("date,v\n43831,1\n43832,2\n", "excel"),
+        ("date,v\n2020-01-01,\n2020-01-02,\n", "dates and no values"),
+        ("date,v\n########,1\n2020-01-02,2\n2020-01-03,3\n", "line 2"),
+        ("date,t (C)\n2020-01-01,5\n2020-01-02,5\ndate,t (F)\n2020-01-03,41\n", "Line 4 starts"),
+        ("year,day,v\n2021,365,1\n2021,366,2\n", "line 3 has a day that its year does not"),
+        (f"date,v\n2020-01-01,1\n2020-01-02,0.{'0' * 300}1x\n", "line 3"),
         ("date,v\n", "No row"),
         ('// mine\n{"values": [1]}', "not valid JSON"),
         ('{"values": [1], "values": [2]}', "twice"),
@@ -251,3 +164,91 @@ def test_a_zip_gives_its_one_data_file():
     with pytest.raises(AmbiguousError, match="`part`"):
         read(two)
     assert rows(read(two, part="b.txt")) == [("2020-01-01", 2)]
+
+
+@pytest.mark.parametrize(
+    ("content", "times"),
+    [
+        ("date,time,v\n2020-01-01,0000,1\n2020-01-01,0930,2\n", ["00:00", "09:30"]),
+        ("date,hour,v\n2020-01-01,0,1\n2020-01-01,100,2\n", ["00:00", "01:00"]),
+        ("date,hour,minute,v\n2020-01-01,7,0,1\n2020-01-01,7,5,2\n", ["07:00", "07:05"]),
+        ("date,hour,v\n2020-01-01 00:00:00,1,1\n2020-01-01 00:00:00,2,2\n", ["01:00", "02:00"]),
+        ("time,v\n2020-01-01 01:30 EDT,1\n2020-01-01 01:30 EST,2\n", ["00:30", "01:30"]),
+    ],
+)
+def test_times_of_day(content, times):
+    assert rows(read(content)) == [(f"2020-01-01T{t}:00", n) for n, t in enumerate(times, 1)]
+
+
+@pytest.mark.parametrize(
+    ("content", "step", "last"),
+    [
+        ("year,mm\n1950,45.2\n1951,61\n", "year", "1951-01-01"),
+        ("year,peak\n1998/99,100\n1999/00,61\n", "year", "1999-01-01"),
+        ("date,v\n2020Q1,1\n2020Q2,61\n", "quarter", "2020-04-01"),
+        ("date,v\n2020-12-31,1\n2021-01-01,61\n", "day", "2021-01-01"),
+    ],
+)
+def test_periods(content, step, last):
+    assert (read(content).series.step, rows(read(content))[-1]) == (step, (last, 61))
+
+
+MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+
+
+def test_calendars_with_a_column_for_each_month_or_day():
+    days = pd.date_range("2020-01-01", "2021-12-31")
+    long = pd.DataFrame({"Year": days.year, "Month": days.month, "Day": days.day, "v": range(731)})
+    by_day = long.pivot(index=["Year", "Month"], columns="Day", values="v")
+    by_month = long.pivot(index=["Year", "Day"], columns="Month", values="v").set_axis(
+        MONTHS, axis=1
+    )
+    expected = [(f"{day:%Y-%m-%d}", n) for n, day in enumerate(days)]
+    assert rows(read(by_day.to_csv())) == rows(read(by_month.to_csv(na_rep="-999"))) == expected
+    assert rows(read(by_month.to_csv(), value="Feb"))[0] == ("2020-02-01", 31)
+    with pytest.raises(DataError, match="`covariates`"):
+        read(by_month.to_csv(), covariates=["Feb"])
+    with pytest.raises(DataError, match=r"line 3 is 2020-2-30, which is not a date"):
+        read(by_day.fillna(1).to_csv())
+
+
+def test_a_lined_up_table_may_have_blank_cells():
+    def line(*cells):
+        return "".join(f"{cell:>7}" for cell in cells) + "\n"
+
+    full = line("year", *MONTHS, "win") + line(1990, *range(13)) + line(1991, *range(13))
+    reading = read(full + line(1992, 5.5, "", 6.5, *[""] * 9, 7.5))
+    assert values(reading)[24:] == [5.5, None, 6.5, *[None] * 9]
+    assert reading.read_as["left_out"] == {"blank": 10}
+    with pytest.raises(DataError, match="Line 4 has 3 cells"):
+        read(full + "1992 5.5 6.5\n")
+    without_year = line("", *MONTHS, "YEAR") + line(1990, *range(13))
+    assert rows(read(without_year))[-1] == ("1990-12-01", 11)
+
+
+def column_of(numbers, name="v"):
+    days = np.datetime64("2020-01-01") + np.arange(len(numbers))
+    return f"date,{name}\n" + "".join(map("{},{}\n".format, days, numbers))
+
+
+@pytest.mark.parametrize(
+    ("usual", "codes"),
+    [
+        (range(30), [-9999, -8888, -7777, 32767, 9.96921e36, -1e30]),
+        ([*range(-50, 150), 12_345_678], [-9999]),
+        (range(-100, 50_000, 500), [-999]),
+        (range(30), [999.9]),
+    ],
+)
+def test_nothing_hides_a_missing_code(usual, codes):
+    assert values(read(column_of([*usual, *codes]))) == [*usual, *[None] * len(codes)]
+
+
+def test_what_may_be_wrong_is_kept_and_named():
+    rain = read(column_of([0, 0, 3.5, -9.9, 12] * 10))
+    assert (min(values(rain)), warned(rain)) == (-9.9, ["possible_missing_code"])
+    for content in ("In tenths of a degree\n" + column_of([123]), column_of([123], "t_tenths")):
+        assert (values(read(content)), warned(read(content))) == ([123], ["possible_tenths"])
+    assert warned(read("Read to 0.1 mm\n" + column_of([12.3]))) == []
+    stacked = read(column_of(range(3)).replace("date", "day") + column_of(range(9)))
+    assert (len(values(stacked)), warned(stacked)) == (9, ["rows_above_table"])

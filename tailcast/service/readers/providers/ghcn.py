@@ -1,7 +1,6 @@
 """GHCN-Daily's two layouts, which have a row for each element, as a table of one element."""
 
 import calendar
-import io
 import re
 from collections.abc import Iterator
 
@@ -9,6 +8,7 @@ from tailcast.models.base import DataError
 from tailcast.service.readers.columns import find
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.rows import Row
+from tailcast.service.readers.splitting import lines_of, pieces_of
 from tailcast.service.readers.tables import Table, in_blocks
 
 _MONTH_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9}\d{6}([A-Z][A-Z\d]{3})[ \d-]{5}", re.M)
@@ -19,13 +19,13 @@ def ghcn_table(text: str, options: FileOptions) -> Table | None:
     layout = next((each for each in (_MONTH_A_LINE, _DAY_A_LINE) if each.search(text[:400])), None)
     if layout is None:
         return None
-    elements = sorted({found[1] for found in layout.finditer(text)})
+    elements = sorted(set(layout.findall(text)))
     if options.value is None and len(elements) > 1:
         raise AmbiguousError("value", "The file holds several elements.", elements)
     element = elements[find(elements, options.value or elements[0], "value", "element")]
 
     def rows() -> Iterator[tuple[int, Row]]:
-        for number, line in enumerate(io.StringIO(text, newline=None), 1):
+        for number, line in enumerate(lines_of(pieces_of(text)), 1):
             if (found := layout.match(line)) is None:
                 if line.strip() and number > 1:
                     raise DataError(

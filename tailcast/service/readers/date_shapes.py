@@ -1,0 +1,83 @@
+"""The ways in which people write a date. A cell's shape is the cell with every digit as 9."""
+
+import re
+from functools import lru_cache
+
+_NINES = str.maketrans("0123456789\xa0\u202f\n\u2010\u2011\u2013\u2212", "9999999999   ----")
+_MONTH_NAMES = [
+    "jan ene gen",
+    "feb fév fev",
+    "mar mär mrz maa mrt",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez déc dic",
+]
+_NAME, _YEAR = r"(?P<name>[^\W\d_]{3,10})\.?", r"(?P<year>9999|99)"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+_ZONE = "(?:[ECMPAHL]|AK|A[ECW]|NZ)"
+_CLOCK = (
+    r"(?:(?:T|,? +)(?P<hour>99?):(?P<minute>99)(?::(?P<second>99)(?:[.,]9+)?)? ?(?P<half>[ap]m)?"
+    rf" ?(?:Z|UTC|GMT|{_ZONE}ST|[CEW]ET|MEZ|(?P<summer>{_ZONE}DT|[CEW]EST|BST|MESZ))?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>99):?(?P<zone_minute>99)?)?)?"
+)
+_PATTERNS = [
+    re.compile(f"'?{_WEEKDAY}{date}{_CLOCK}", re.I)
+    for date in (
+        r"(?P<year>9999)(?:[-/ 年]|\. ?)(?P<month>99?)(?:(?:[-/ 月]|\. ?)(?P<day>99?)[.日]?|月)?",
+        r"(?P<year>9999)(?:(?P<month>99)(?P<day>99)?)?",
+        rf"(?P<first>99?)(?P<mark>[-/ ]|\. ?)(?P<other>99?)(?P=mark){_YEAR}",
+        r"(?P<month>99?)[-/.](?P<year>9999)",
+        r"(?P<year>9999)[- ]?Q(?P<quarter>9)",
+        rf"(?P<day>99?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
+        rf"{_NAME}[- ](?P<day>99?)(?:st|nd|rd|th)?,?[- ]{_YEAR}",
+        rf"{_NAME}[-/ ]?{_YEAR}",
+        rf"(?P<year>9999)[-/ ]{_NAME}(?:[-/ ](?P<day>99?))?",
+    )
+] + [
+    re.compile(
+        r"(?P<year>9999)(?P<month>99)(?P<day>99)T?(?P<hour>99):?(?P<minute>99)?(?P<second>99)?Z?"
+    )
+]
+_DECIMALS = {"9999.9", "9999.99", "9.9999", "99.9999"}  # more likely than months
+
+
+def month_number(name: str) -> int | None:
+    lowered = name.lower()
+    return next(
+        (
+            n
+            for n, starts in enumerate(_MONTH_NAMES, 1)
+            if lowered.startswith(tuple(starts.split()))
+        ),
+        None,
+    )
+
+
+def match_date(cell: str) -> re.Match[str] | None:
+    """Its groups are the date's fields, at their places in the cell."""
+    return _match(cell.translate(_NINES)) if len(cell) < 60 else None
+
+
+@lru_cache(maxsize=4096)
+def _match(shape: str) -> re.Match[str] | None:
+    found = next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
+    name = found and found.groupdict().get("name")
+    return None if name and not month_number(name) else found
+
+
+def date_precision(cell: str) -> int:
+    """0 for no date, 1 for what could be a year, 2 for a month or finer."""
+    found = match_date(cell)
+    if found is None or found.string in _DECIMALS:
+        return 0
+    if cell.isdigit():
+        month, day = int(cell[4:6] or 1), int(cell[6:8] or 1)
+        if not (1000 <= int(cell[:4]) <= 2500 and 1 <= month <= 12 and 1 <= day <= 31):
+            return 0
+    return 1 if len(cell) == 4 or (len(cell) == 6 and cell.isdigit()) else 2

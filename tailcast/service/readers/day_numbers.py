@@ -1,0 +1,50 @@
+"""Dates written as one number, which are read only when `date_format` says what it counts."""
+
+import re
+
+import numpy as np
+
+from tailcast.models.arrays import Times
+from tailcast.models.base import DataError
+from tailcast.service.readers.cells import Cells, Place, first_row, spellings
+
+# What each usually looks like, and the range that it may have.
+FORMATS = {
+    "excel": (r"\d{5}(\.\d*)?|\d{1,3}", 1, 2.9e6),
+    "unix": (r"-?\d{9,10}(\.\d*)?", -6e10, 2.5e11),
+    "unix_ms": (r"-?\d{11,13}", -6e13, 2.5e14),
+    "decimal_year": (r"[12]\d{3}\.\d+", 1, 9999),
+}
+
+
+def likely_format(cell: str) -> str | None:
+    return next((name for name, (look, _, _) in FORMATS.items() if re.fullmatch(look, cell)), None)
+
+
+def from_numbers(cells: Cells, describe: Place, kind: str) -> Times:
+    distinct, which = spellings(cells)
+    plain = re.compile(r"-?[0-9]+([.,][0-9]*)?(e0)?")
+    numbers = np.array(
+        [float(c.replace(",", ".")) if plain.fullmatch(c) else np.nan for c in distinct]
+    )
+    _, low, high = FORMATS[kind]
+    if not (fine := (low <= numbers) & (numbers <= high)).all():
+        row = first_row(cells, distinct[int(fine.argmin())])
+        raise DataError(f"{describe(row)}, which is no {kind} date. Check `date_format`.")
+    if kind == "decimal_year":
+        years = (numbers.astype(np.int64) - 1970).astype("datetime64[Y]")
+        start, end = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+        months = numbers % 1 * 12
+        days = start + (numbers % 1 * (end - start).astype(np.int64) + 0.02).astype(np.int64)
+        # Twelfths of a year are months, whatever their lengths.
+        if (np.abs(months - np.round(months)) < 0.06).all() and len(
+            np.unique(np.round(12 * numbers))
+        ) == len(numbers):
+            days = years + np.round(months).astype("timedelta64[M]")
+        return np.asarray(days.astype("datetime64[s]")[which])
+    if kind == "excel":
+        # Excel counts a 29 February 1900 that never was, so its earlier serials are a day off.
+        origin, seconds = "1899-12-30", 86_400 * (numbers + (numbers < 60))
+    else:
+        origin, seconds = "1970-01-01", numbers / (1000 if kind == "unix_ms" else 1)
+    return np.asarray(np.datetime64(origin, "s") + np.round(seconds).astype(np.int64)[which])

@@ -1,0 +1,74 @@
+"""ECA&D and KNMI, which describe each column above the table: "TX = ... (in 0.1 degrees)"."""
+
+import re
+
+from tailcast.models.base import DataError
+from tailcast.service.readers.date_shapes import month_number
+from tailcast.service.readers.providers.rule import FAILED, Provider, Rule, letters
+from tailcast.service.readers.tables import Block, RowBlock, Table
+
+_HOUR_BEFORE = {str(hour + 1): str(hour) for hour in range(24)}
+_SNOW_WITHOUT_A_DEPTH = ["997", "998", "999"]
+
+
+def _rule(table: Table, name: str) -> Rule:
+    text = _entry(table, name)
+    if text is None and name not in ("HH", "YYYYMMDD"):
+        raise DataError(
+            f"The lines that give the unit of {name} are cut off, and it may be in tenths. Send "
+            f"the file whole."
+        )
+    rule = Rule(missing=["-9999"], flags={f"Q_{name}": letters({"1": FAILED})})
+    # The English comes last.
+    if scaled := re.findall(r"\b0\.(0*)1 ?([^()\n;]*)", text or ""):
+        zeros, unit = scaled[-1]
+        unit = re.split(" over | during |, | / ", unit)[0].strip()
+        rule.divisor, rule.unit = (
+            10 ** (len(zeros) + 1),
+            "°C" if re.search("(?i:celsius)|C$", unit) else unit,
+        )
+    elif re.search("tiende|tenths", text or ""):
+        rule.divisor = 10
+    if re.search(r"-1 (for|voor) ?<", text or ""):
+        rule.trace = -1.0
+    if name == "SX":
+        rule.missing += _SNOW_WITHOUT_A_DEPTH
+    return rule
+
+
+def _entry(table: Table, name: str) -> str | None:
+    """With the indented lines that go on from it. A table of months has its titles instead."""
+    pattern = rf"^[#\d \t-]*{re.escape(name)}\s*[:=](.*(?:\n#? {{4,}}(?!\w+ *[:=])\S.*)*)"
+    if found := re.search(pattern, table.preamble, re.M):
+        return found[1]
+    if "YYYY" in table.names and (month_number(name) or name == "YEAR"):
+        return "\n".join(re.findall(r"^(?:MAAND|MONTHLY).*", table.preamble, re.M)) or None
+    return None
+
+
+def _prepare_knmi(table: Table) -> None:
+    if table.names[2:3] in (["HH"], ["H"]):
+        table.names[2] = "HH"
+        table.mend(_with_hours_from_zero)
+
+
+def _with_hours_from_zero(block: Block) -> Block:
+    """Hour 1 is the one that ends at 01:00, so hour 24 still belongs to its day."""
+    rows = [
+        [*row[:2], _HOUR_BEFORE.get(row[2].strip().lstrip("0"), row[2]), *row[3:]]
+        if row[2:]
+        else row
+        for row in block.rows
+    ]
+    return RowBlock(block.lines, rows)
+
+
+ECAD = Provider("ECA&D", lambda table: {"SOUID", "STAID"} & set(table.names), _rule)
+KNMI = Provider(
+    "KNMI",
+    lambda table: (
+        {"STN", "YYYYMMDD"} <= set(table.names) or table.names[:3] == ["STN", "YYYY", "JAN"]
+    ),
+    _rule,
+    _prepare_knmi,
+)

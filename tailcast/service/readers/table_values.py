@@ -1,0 +1,118 @@
+"""The numbers of a column, with its provider's codes, flags and scaling applied."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.base import Notice
+from tailcast.models.quality import likely_missing_codes
+from tailcast.service.readers import providers
+from tailcast.service.readers.cells import Cells, grouped, respelled
+from tailcast.service.readers.columns import split_lists
+from tailcast.service.readers.numbers import parse_numbers
+from tailcast.service.readers.options import FileOptions
+from tailcast.service.readers.providers.rule import FAILED, Meaning, Provider, Rule
+from tailcast.service.readers.tables import Columns, Table
+
+
+@dataclass(frozen=True)
+class Source:
+    table: Table
+    provider: Provider | None
+    options: FileOptions
+
+    def rule(self, index: int) -> Rule:
+        return providers.rule_for(self.provider, self.table, index)
+
+
+@dataclass
+class Values:
+    numbers: Floats
+    unit: str | None
+    decimal: str
+    scaling: float
+    left_out: Counter[str]
+    kept: Counter[str]
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def column_values(source: Source, rows: Columns, index: int, name: str) -> Values:
+    """`name` is for messages."""
+    rule, cells = source.rule(index), rows.cells[index]
+    flags = [
+        (rows.cells[source.table.names.index(c)], meaning) for c, meaning in rule.flags.items()
+    ]
+    if rule.marks:
+        marked = re.compile(rf"(.*\d)({rule.marks[0]})")
+        flags.append((respelled(cells, lambda text: _parts(marked, text)[1]), rule.marks[1]))
+        cells = respelled(cells, lambda text: _parts(marked, text)[0])
+    parsed = parse_numbers(
+        cells,
+        rows.place(f"The value of {name[:60]!r}"),
+        [*rule.missing, *split_lists(source.options.missing, [])],
+        source.options.decimal or _providers_decimal(source, index, rule),
+        source.table.separator,
+        rule.words_are_missing,
+    )
+    numbers = parsed.values
+    read = Values(
+        numbers,
+        rule.unit or parsed.unit,
+        parsed.decimal,
+        1 / rule.divisor,
+        parsed.left_out,
+        Counter(trace=parsed.traces),
+    )
+    _leave_out_codes(read, name)
+    for column, meaning in flags:
+        _apply_flags(read, column, meaning)
+    if rule.trace is not None:
+        read.kept["trace"] += int((numbers == rule.trace).sum())
+        numbers[numbers == rule.trace] = 0.0
+    if rule.maybe_tenths and source.options.scale is None and _all_whole(numbers):
+        message = (
+            f"{name[:60]!r} holds whole numbers, which may be tenths. They are stored as written; "
+            "if they are tenths, post the file again with `scale=0.1`."
+        )
+        read.warnings.append(Notice(code="possible_tenths", message=message))
+    numbers /= rule.divisor
+    return read
+
+
+def _parts(marked: re.Pattern[str], text: str) -> tuple[str, str]:
+    found = marked.fullmatch(text)
+    return (found[1], found[2]) if found else (text, "")
+
+
+def _providers_decimal(source: Source, index: int, rule: Rule) -> str | None:
+    """No provider sets off thousands."""
+    if source.provider is None:
+        return None
+    return "point" if rule.marks or "," not in "".join(source.table.column(index)) else None
+
+
+def _all_whole(numbers: Floats) -> bool:
+    present = numbers[~np.isnan(numbers)]
+    return bool(present.any() and (present == np.round(present)).all())
+
+
+def _leave_out_codes(read: Values, name: str) -> None:
+    for code in likely_missing_codes(read.numbers):
+        coded = read.numbers == code
+        read.numbers[coded] = np.nan
+        read.left_out[f"missing code {code:g}"] = count = int(coded.sum())
+        message = f"In {name[:60]!r}, {count} far-out values of {code:g} were read as missing."
+        read.warnings.append(Notice(code="missing_code_assumed", message=message))
+
+
+def _apply_flags(read: Values, flags: Cells, meaning: Meaning) -> None:
+    for flag, members in grouped(flags).items():
+        flagged, notes = members[~np.isnan(read.numbers[members])], meaning(flag)
+        if FAILED in notes:
+            read.left_out[FAILED] += len(flagged)
+            read.numbers[flagged] = np.nan
+        else:
+            read.kept.update(dict.fromkeys(notes, len(flagged)))
