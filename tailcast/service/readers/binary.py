@@ -1,11 +1,14 @@
 """Workbooks, Parquet and lists of JSON records, as tables of text."""
 
 import io
+import re
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, datetime, time
 from typing import Any
 
-from tailcast.models.base import DataError
+from tailcast.models.base import DataError, Notice, listed
 from tailcast.service.readers.columns import find
 from tailcast.service.readers.header import grid_table
 from tailcast.service.readers.options import (
@@ -70,7 +73,34 @@ def workbook_table(content: bytes, options: FileOptions) -> Table:
         raise reasons[0] if reasons else DataError("The workbook has no sheets.")
     name, table = tables.popitem()
     table.account |= {"format": "workbook", "part": name}
+    if cells_in_error := _error_cells(content, sheets.index(name)):
+        message = (
+            f"These cells hold an error such as #DIV/0!, and were read as empty: "
+            f"{listed(cells_in_error, 10)}."
+        )
+        table.warnings.append(Notice(code="error_cells", message=message))
     return table
+
+
+def _error_cells(content: bytes, sheet: int) -> list[str]:
+    """Of an xlsx sheet, by its place. Calamine gives them as empty, and does not say which."""
+    with (
+        suppress(KeyError, IndexError, ValueError, zipfile.BadZipFile),
+        zipfile.ZipFile(io.BytesIO(content)) as book,
+    ):
+        link = re.findall(rb'<(?:\w+:)?sheet [^<>]*?:id="([^"]+)"', book.read("xl/workbook.xml"))[
+            sheet
+        ]
+        links = re.findall(rb"<Relationship [^<>]*>", book.read("xl/_rels/workbook.xml.rels"))
+        (target,) = (
+            re.findall(rb'Target="/?(?:xl/)?([^"]+)"', each)[0]
+            for each in links
+            if b'Id="%s"' % link in each
+        )
+        cells = book.read(f"xl/{target.decode()}")
+        found = re.findall(rb'c r="([A-Z]+\d+)"[^<>]* t="e"', cells) if b't="e"' in cells else []
+        return [cell.decode() for cell in found]
+    return []
 
 
 def parquet_table(content: bytes) -> Table:

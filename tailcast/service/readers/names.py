@@ -7,7 +7,7 @@ _DATES = re.compile(
     r"(local|obs|observation|valid|mess|peak)?(date|datum|fecha|data|datetime|time|timestamp|dt|zeit)"
     r"(time|beginn|utc|local)?|(yyyy|aaaa)mm(dd|jj)?(hh)?(mn)?"
 )
-COMPONENTS = {
+_COMPONENTS = {
     "year": "year yr yyyy yy jahr annee an ano jaar aaaa wateryear yearnu",
     "month": "month mo mon mm monat mois mes maand monthnu",
     "day": "day dy dd tag jour dia dag jj",
@@ -15,6 +15,7 @@ COMPONENTS = {
     "hour": "hour hr hh stunde heure hora uur uhrzeit",
     "minute": "minute mi mn",
 }
+_COMPONENT_OF = {name: part for part, names in _COMPONENTS.items() for name in names.split()}
 _STATION_IDS = re.compile(
     r"(wmo)?(stations?|site|location|gauge|climate)(id|no|number|code)?|stn|staid|(num)?poste|id|"
     r".*stationnumber|climateidentifier|idclimatologique|timeseriesid|monitoringlocationid"
@@ -40,7 +41,7 @@ def unit_in(name: str) -> str | None:
 
 
 def component(name: str) -> str | None:
-    return next((part for part, names in COMPONENTS.items() if key(name) in names.split()), None)
+    return _COMPONENT_OF.get(key(name))
 
 
 def is_date_name(name: str) -> bool:
@@ -48,13 +49,12 @@ def is_date_name(name: str) -> bool:
 
 
 def is_time_name(name: str) -> bool:
-    return not name[:1].isdigit() and (
-        is_date_name(name)
-        or (
-            component(name) in ("year", "month", "day")
-            and len(key(name)) > 2
-            and key(name) != "mon"
-        )
+    if len(name) < 2 or name.lstrip("-")[:1].isdigit():
+        return False
+    bare = key(name)
+    spelled_out = len(bare) > 2 and bare != "mon"
+    return bool(_DATES.fullmatch(bare)) or (
+        spelled_out and _COMPONENT_OF.get(bare) in ("year", "month", "day")
     )
 
 

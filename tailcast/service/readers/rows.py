@@ -56,6 +56,6 @@ def is_data(row: Row) -> bool:
         bool(row)
         and not is_comment(row)
         and any(map(is_readable, row[:60]))
-        and not any(map(is_time_name, row[:60]))
+        and not any(map(is_time_name, set(row[:60])))
         and not all(map(TYPE_OR_UNIT.fullmatch, row))
     )

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailcast.models.base import DataError
+from tailcast.service.readers.aligned import Alignment
 from tailcast.service.readers.cells import LONGEST_CELL
-from tailcast.service.readers.rows import COMMENT, Row, cells_of, is_data
-from tailcast.service.readers.tables import BLOCK_ROWS, Blocks, PlainBlock, RowBlock
+from tailcast.service.readers.rows import COMMENT, SPACES, Row, cells_of, is_data, split_line
+from tailcast.service.readers.tables import BLOCK_ROWS, Blocks, PlainBlock, RowBlock, in_blocks
 
 _PIECE = 2**17
 _COMMENT_LINE = re.compile(f"\n{COMMENT.pattern}")
+_IS_SPACE = np.array([chr(code).isspace() for code in range(128)])
 _ASCII_SPACES = set(filter(str.isspace, map(chr, range(128)))) - {"\n"}
 
 
@@ -52,14 +55,46 @@ def split_text(text: str, separator: str, line: int) -> Blocks:
             line += piece.count("\n")
 
 
+def split_lines(text: str, split: Callable[[str], Row], line: int) -> Blocks:
+    return in_blocks(enumerate(map(split, lines_of(pieces_of(text))), line))
+
+
+def split_words(text: str, aligned: Alignment | None, line: int) -> Blocks:
+    """For a table whose separator is white space."""
+    split = aligned.split if aligned else partial(split_line, separator=SPACES)
+    for piece in pieces_of(text):
+        plain = _plain_words(piece, line)
+        if plain and (not aligned or (plain.has_width(len(aligned.spans)) and not aligned.ruled)):
+            yield plain
+        else:
+            yield from split_lines(piece, split, line)
+        line += piece.count("\n")
+
+
+def _codes(piece: str) -> NDArray[Any]:
+    spare = piece + " " * LONGEST_CELL
+    if spare.isascii():
+        return np.frombuffer(spare.encode(), np.uint8)
+    return np.frombuffer(spare.encode("utf-32-le", "surrogatepass"), np.uint32)
+
+
+def _plain_words(piece: str, line: int) -> PlainBlock | None:
+    """If every line has as many words, and there are no quotes."""
+    if '"' in piece or not piece.isascii():
+        return None
+    codes = _codes(piece)
+    edges = np.flatnonzero(np.diff(_IS_SPACE[codes], prepend=True))
+    starts, ends, breaks = edges[::2], edges[1::2], np.flatnonzero(codes == ord("\n"))
+    count, width = len(breaks), len(starts) // len(breaks)
+    if not width or (np.diff(np.searchsorted(starts, breaks), prepend=0) != width).any():
+        return None
+    places = starts.reshape(count, width), ends.reshape(count, width)
+    return PlainBlock(line + np.arange(count), piece, codes, *places, padded=False)
+
+
 def _plain(piece: str, separator: str, line: int) -> PlainBlock | None:
     """If every line has as many separators, and any quotes stand around whole cells."""
-    spare = piece + " " * LONGEST_CELL
-    codes: NDArray[Any] = (
-        np.frombuffer(spare.encode(), np.uint8)
-        if spare.isascii()
-        else np.frombuffer(spare.encode("utf-32-le", "surrogatepass"), np.uint32)
-    )
+    codes = _codes(piece)
     breaks = codes == ord("\n")
     ends = np.flatnonzero(breaks | (codes == ord(separator)))
     count = int(np.count_nonzero(breaks))

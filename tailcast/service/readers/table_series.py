@@ -1,7 +1,6 @@
 """From a table to one series for each station."""
 
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from tailcast.service.readers.date_shapes import date_precision
 from tailcast.service.readers.numbers import is_blank
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.reading import Reading, Station
+from tailcast.service.readers.screening import counts
 from tailcast.service.readers.table_times import fields_of, row_times, used_parts
 from tailcast.service.readers.table_values import Source, column_values
 from tailcast.service.readers.tables import Columns, Table
@@ -40,8 +40,8 @@ def table_stations(
     values = _value_columns(table, roles, options, covariates, columns_too and not roles.stations)
     if roles.calendar and len(values) > 1 and (both := set(values) & set(covariates)):
         raise DataError(
-            f"The column {table.names[min(both)][:60]!r} holds values of the series. Leave it out of "
-            "`covariates`."
+            f"The column {table.names[min(both)][:60]!r} holds values of the series. Leave it out "
+            "of `covariates`."
         )
     flags = [table.names.index(name) for i in values + covariates for name in source.rule(i).flags]
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
@@ -178,7 +178,8 @@ def _read(
     read = [column_values(source, rows, index, names[index]) for index in columns + covariates]
     stack, own = np.column_stack([each.numbers for each in read]), read[: len(columns)]
     warnings += [warning for each in read for warning in each.warnings]
-    left_out = sum((each.left_out for each in own), Counter[str]())
+    account |= counts([*own]) | {"decimal": own[0].decimal, "scaling": own[0].scaling}
+    left_out = account["left_out"]
     if time is not None:
         time, stack, repeats = _distinct(time, stack, rows.lines)
         if repeats:
@@ -191,12 +192,6 @@ def _read(
             f"The column {account['value_column'][:60]!r} holds no number ({reasons}). Send a file "
             "that has some, or name another `value`."
         )
-    account |= {
-        "decimal": own[0].decimal,
-        "scaling": own[0].scaling,
-        "left_out": dict(left_out),
-        "kept": dict(sum((each.kept for each in own), Counter[str]())),
-    }
     series = make_series(
         stack[:, : len(columns)] if options.curves else stack[:, 0],
         time,

@@ -2,19 +2,19 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from tailcast.models.arrays import Floats
 from tailcast.models.base import Notice
-from tailcast.models.quality import likely_missing_codes
 from tailcast.service.readers import providers
-from tailcast.service.readers.cells import Cells, grouped, respelled
+from tailcast.service.readers.cells import respelled
 from tailcast.service.readers.columns import split_lists
 from tailcast.service.readers.numbers import parse_numbers
 from tailcast.service.readers.options import FileOptions
-from tailcast.service.readers.providers.rule import FAILED, Meaning, Provider, Rule
+from tailcast.service.readers.providers.rule import Provider, Rule
+from tailcast.service.readers.screening import Screened
 from tailcast.service.readers.tables import Columns, Table
 
 
@@ -28,15 +28,11 @@ class Source:
         return providers.rule_for(self.provider, self.table, index)
 
 
-@dataclass
-class Values:
-    numbers: Floats
+@dataclass(kw_only=True)
+class Values(Screened):
     unit: str | None
     decimal: str
     scaling: float
-    left_out: Counter[str]
-    kept: Counter[str]
-    warnings: list[Notice] = field(default_factory=list)
 
 
 def column_values(source: Source, rows: Columns, index: int, name: str) -> Values:
@@ -59,16 +55,17 @@ def column_values(source: Source, rows: Columns, index: int, name: str) -> Value
     )
     numbers = parsed.values
     read = Values(
+        name,
         numbers,
-        rule.unit or parsed.unit,
-        parsed.decimal,
-        1 / rule.divisor,
         parsed.left_out,
         Counter(trace=parsed.traces),
+        unit=rule.unit or parsed.unit,
+        decimal=parsed.decimal,
+        scaling=1 / rule.divisor,
     )
-    _leave_out_codes(read, name)
+    read.leave_out_likely_codes()
     for column, meaning in flags:
-        _apply_flags(read, column, meaning)
+        read.apply_flags(column, meaning)
     if rule.trace is not None:
         read.kept["trace"] += int((numbers == rule.trace).sum())
         numbers[numbers == rule.trace] = 0.0
@@ -97,22 +94,3 @@ def _providers_decimal(source: Source, index: int, rule: Rule) -> str | None:
 def _all_whole(numbers: Floats) -> bool:
     present = numbers[~np.isnan(numbers)]
     return bool(present.any() and (present == np.round(present)).all())
-
-
-def _leave_out_codes(read: Values, name: str) -> None:
-    for code in likely_missing_codes(read.numbers):
-        coded = read.numbers == code
-        read.numbers[coded] = np.nan
-        read.left_out[f"missing code {code:g}"] = count = int(coded.sum())
-        message = f"In {name[:60]!r}, {count} far-out values of {code:g} were read as missing."
-        read.warnings.append(Notice(code="missing_code_assumed", message=message))
-
-
-def _apply_flags(read: Values, flags: Cells, meaning: Meaning) -> None:
-    for flag, members in grouped(flags).items():
-        flagged, notes = members[~np.isnan(read.numbers[members])], meaning(flag)
-        if FAILED in notes:
-            read.left_out[FAILED] += len(flagged)
-            read.numbers[flagged] = np.nan
-        else:
-            read.kept.update(dict.fromkeys(notes, len(flagged)))

@@ -18,8 +18,15 @@ from tailcast.service.readers.rows import (
     is_readable,
     split_line,
 )
-from tailcast.service.readers.splitting import lines_of, pieces_of, split_text, without_comments
-from tailcast.service.readers.tables import Blocks, Table, in_blocks
+from tailcast.service.readers.splitting import (
+    lines_of,
+    pieces_of,
+    split_lines,
+    split_text,
+    split_words,
+    without_comments,
+)
+from tailcast.service.readers.tables import Blocks, Table
 
 _LONGEST_LINE = 200_000
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
@@ -42,8 +49,10 @@ def text_table(text: str) -> Table:
 
     def blocks(start: int) -> Blocks:
         rest = without_comments(text[sum(map(len, head_as_sent[:start])) :])
-        if separator is None or separator == SPACES:
-            return in_blocks(enumerate(map(split, lines_of(pieces_of(rest))), start + 1))
+        if separator is None:
+            return split_lines(rest, split, start + 1)
+        if separator == SPACES:
+            return split_words(rest, aligned, start + 1)
         return split_text(rest, separator, start + 1)
 
     table = locate(list(map(split, head)), blocks, separator, head)

@@ -31,7 +31,13 @@ from tailcast.workers.stored import load_series
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
 # The other warnings are about the values, and are worked out again for the longer series.
-_OF_THE_FILE = ("missing_code_assumed", "possible_tenths", "dates_swapped_back", "rows_above_table")
+_OF_THE_FILE = (
+    "missing_code_assumed",
+    "possible_tenths",
+    "dates_swapped_back",
+    "rows_above_table",
+    "error_cells",
+)
 
 
 class StoredSeries(SeriesSummary):

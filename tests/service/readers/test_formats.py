@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.options import AmbiguousError
@@ -114,3 +115,78 @@ def test_dates_that_a_spreadsheet_half_converted_are_put_back():
     mixed = [day.date() if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days]
     reading = read(workbook(Data=[["date", "v"], *zip(mixed, range(len(days)), strict=True)]))
     assert (values(reading), warned(reading)) == (list(range(len(days))), [])
+
+
+def test_a_workbooks_error_cells_are_named():
+    data = [["date", "v"], [date(2020, 1, 1), 1], [date(2020, 1, 2), "#DIV/0!"], ["2020-01-03", 3]]
+    reading = read(workbook(Notes=[["#REF!"]], Data=data))
+    assert (values(reading), warned(reading)) == ([1, None, 3], ["error_cells"])
+    assert reading.warnings[0].message.endswith(": B3.")
+
+
+DAYS = pd.date_range("2000-01-01", periods=5)
+
+
+def netcdf(variables, **coordinates):
+    return bytes(xr.Dataset(variables, coordinates).to_netcdf(engine="netcdf4"))
+
+
+@pytest.mark.parametrize(
+    ("layout", "expected"),
+    [
+        (("station", [2, 3], {"sample_dimension": "obs"}), [3, 4, 5]),
+        (("obs", [0, 1, 0, 1, 0], {"instance_dimension": "station"}), [2, 4]),
+    ],
+)
+def test_stations_in_a_ragged_array_are_kept_apart(layout, expected):
+    content = netcdf(
+        {"layout": layout, "v": ("obs", [1.0, 2, 3, 4, 5])},
+        time=("obs", DAYS),
+        name=("station", ["A", "B"]),
+        lat=("station", [50.0, 60]),
+        lon=("station", [0.0, 0]),
+    )
+    with pytest.raises(AmbiguousError, match="2 stations"):
+        read(content)
+    assert values(read(content, station="B")) == values(read(content, lat=60, lon=0)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers", "units", "last"),
+    [
+        ("time", [0.5, 13.5], "months since 1960-02-01", "1961-03-01"),
+        ("time", [0, 2], "years since 1960-01-01 00:00:00", "1962-01-01"),
+        ("time", [20000228.5, 20000229.5], "day as %Y%m%d.%f", "2000-02-29T12:00:00"),
+        ("year", [1990, 1991], "", "1991-01-01"),
+    ],
+)
+def test_time_axes_that_count_months_or_spell_the_date(name, numbers, units, last):
+    content = netcdf({"v": (name, [1.0, 2])}, **{name: (name, numbers, {"units": units})})
+    assert rows(read(content))[-1] == (last, 2)
+
+
+def test_netcdf_flags_and_undeclared_codes_are_applied_and_counted():
+    meanings = {"flag_values": np.int8([1, 2, 4]), "flag_meanings": "good not_evaluated bad"}
+    variables = {
+        "v": ("time", [1, -9999, 7, 4, np.nan], {"ancillary_variables": "qc"}),
+        "qc": ("time", np.int8([1, 1, 4, 2, 4]), meanings),
+    }
+    reading = read(netcdf(variables, time=DAYS, month_number=("time", [1] * 5)))
+    assert (values(reading), warned(reading)) == (
+        [1, None, None, 4, None],
+        ["missing_code_assumed"],
+    )
+    assert reading.read_as["kept"] == {"not_evaluated": 1}
+    assert reading.read_as["left_out"] == {
+        "blank": 1,
+        "missing code -9999": 1,
+        "failed a quality check": 1,
+    }
+
+
+def test_a_cell_at_sea_is_named():
+    content = netcdf(
+        {"v": (("time", "lat"), [[1, np.nan]] * 5)}, time=DAYS, lat=[50.0, 50.5], lon=0.0
+    )
+    with pytest.raises(DataError, match=r"50\.5.*may be sea"):
+        read(content, lat=50.4, lon=0)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.cells import as_cells, spellings
-from tailcast.service.readers.splitting import split_text
+from tailcast.service.readers.splitting import split_text, split_words
 from tests.support.reading import read, rows
 
 DATE_FORMATS = [
@@ -141,6 +141,13 @@ def test_text_is_cut_as_the_csv_module_cuts_it(table, last):
         return
     assert [[cell.strip() for cell in row] or [""] for b in blocks for row in b.rows] == theirs
     assert [cell for block in blocks for cell in block.column(0)] == [row[0] for row in theirs]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.text("1a \t", max_size=5), max_size=4))
+def test_words_are_cut_as_python_cuts_them(lines):
+    blocks = list(split_words("".join(f"{line}\n" for line in lines), None, 1))
+    assert [row for block in blocks for row in block.rows] == [line.split() for line in lines]
 
 
 @given(st.lists(st.text("09.-é名", max_size=9), max_size=30))
