@@ -8,17 +8,20 @@ x-tailcast: &tailcast
     redis:
       condition: service_healthy
 
-x-connections: &connections
+x-settings: &settings
   TAILCAST_DATABASE_URL: postgresql://tailcast@postgres:5432/tailcast
   PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
   TAILCAST_BROKER_URL: redis://redis:6379/0
+  TAILCAST_JOB_SECONDS: ${TAILCAST_JOB_SECONDS:-}
+  TAILCAST_LEASE_SECONDS: ${TAILCAST_LEASE_SECONDS:-}
+  TAILCAST_QUEUE_LIMIT: ${TAILCAST_QUEUE_LIMIT:-}
 
 services:
   api:
     <<: *tailcast
     command: ["tailcast", "serve", "--host", "0.0.0.0", "--port", "8000"]
     environment:
-      <<: *connections
+      <<: *settings
       TAILCAST_API_KEYS: ${TAILCAST_API_KEYS:?choose at least one API key}
       TAILCAST_READ_KEYS: ${TAILCAST_READ_KEYS:-}
     ports:
@@ -37,7 +40,7 @@ services:
     <<: *tailcast
     command: ["tailcast", "worker"]
     environment:
-      <<: *connections
+      <<: *settings
       TAILCAST_CONCURRENCY: ${TAILCAST_CONCURRENCY:-2}
     stop_grace_period: 30s
     healthcheck:

@@ -155,6 +155,18 @@ def test_an_extension_keeps_the_missing_codes_and_asks_about_the_scale(api):
     assert api.post(url, json={"time": ["2020-01-03"], "values": [20]}).json()["max"] == 20
 
 
+def test_an_extension_that_may_be_in_another_unit_is_warned_of(api):
+    url = f"/v1/series/{api.upload(records.as_json(records.daily(2020, 2020)))['id']}/extend"
+
+    def warned(name, *values):
+        rows = "".join(f"2021-01-0{day},{value}\n" for day, value in enumerate(values, 1))
+        return "possible_other_unit" in codes(api.post(url, content=f"date,{name}\n{rows}").json())
+
+    assert warned("v", 55, 60, 58)
+    assert warned("v (0.1)", 120, 130, 110)
+    assert not warned("v", 12, 13, 11)
+
+
 def test_the_reading_process_is_kept_for_the_next_file_and_replaced_if_it_dies(server):
     def readers():
         return [child for child in server.children() if "readers.child" in str(child.cmdline())]

@@ -9,8 +9,8 @@ from datetime import date, datetime, time
 from typing import Any
 
 from tailcast.models.base import DataError, Notice, listed
-from tailcast.service.readers.columns import find
 from tailcast.service.readers.header import grid_table
+from tailcast.service.readers.lookup import find
 from tailcast.service.readers.options import (
     MOST_BYTES_UNPACKED,
     AmbiguousError,

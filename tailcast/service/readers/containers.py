@@ -21,7 +21,7 @@ GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _DEEPEST = 3
 # What providers pack beside the data.
 _NOTES = re.compile(
-    r"^(\.|metadat|readme|licen[cs]e|(sources|stations|elements)\.txt)|note\.txt$|\.(html?|pdf|md|xml)$",
+    r"^(\.|metadat|readme|licen[cs]e|(sources|stations|elements|date_timestamp)\.txt)|note\.txt$|\.(html?|pdf|md|xml)$",
     re.I,
 )
 _MARKS = [

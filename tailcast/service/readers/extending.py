@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tailcast.models.arrays import Floats
-from tailcast.models.base import DataError
+from tailcast.models.base import DataError, Notice
 from tailcast.models.series import Series, make_series
 from tailcast.service.readers.isolated import read_upload
 from tailcast.service.readers.names import key
@@ -110,6 +110,19 @@ def extended(old: Series, new: Series, revise: bool) -> tuple[Series, dict[str, 
     }
     series = make_series(merged(old.values, new.values), time, grid=old.grid, covariates=covariates)
     return replace(series, unit=old.unit or new.unit), changes
+
+
+def doubts(old: Series, new: Series, before: dict[str, Any], after: dict[str, Any]) -> list[Notice]:
+    """Signs of another unit, where none is named. `before` and `after` are the two `read_as`."""
+    stored, added = (each.values[~np.isnan(each.values)] for each in (old, new))
+    outside = int(((added < stored.min()) | (added > stored.max())).sum())
+    if len(stored) >= 100 and outside > max(len(added) / 4, 2):
+        sign = f"{outside} of the {len(added)} new values lie outside the range of the stored ones"
+    elif not old.unit and before.get("scaling", 1) == 1 != after.get("scaling", 1):
+        sign = f"The new values were scaled by {after['scaling']:g}, and the stored ones were not"
+    else:
+        return []
+    return [Notice(code="possible_other_unit", message=f"{sign}. Check that the unit is the same.")]
 
 
 def _check_alike(old: Series, new: Series) -> None:

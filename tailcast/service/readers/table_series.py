@@ -1,6 +1,5 @@
 """From a table to one series for each station."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from tailcast.models.series import make_series
 from tailcast.service.readers import dates, providers
 from tailcast.service.readers.calendars import ADDED, Calendar
 from tailcast.service.readers.cells import grouped, spellings
-from tailcast.service.readers.columns import Roles, find, find_roles, split_lists
-from tailcast.service.readers.date_shapes import date_precision
+from tailcast.service.readers.columns import Roles, find_roles
+from tailcast.service.readers.footers import without_footer
+from tailcast.service.readers.lookup import find, split_lists
 from tailcast.service.readers.numbers import is_blank
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.reading import Reading, Station
@@ -20,9 +20,6 @@ from tailcast.service.readers.screening import counts
 from tailcast.service.readers.table_times import fields_of, row_times, used_parts
 from tailcast.service.readers.table_values import Source, column_values
 from tailcast.service.readers.tables import Columns, Table
-
-_LONGEST_FOOTER = 30  # lines
-_SUMMARY = re.compile(r"(total|sum|mean|average|max|min)", re.I)
 
 
 def table_stations(
@@ -46,7 +43,7 @@ def table_stations(
     flags = [table.names.index(name) for i in values + covariates for name in source.rule(i).flags]
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
     wanted = {*roles.time.values(), *roles.stations, *roles.labels[:3], *values, *covariates}
-    rows, footer = _without_footer(table.take({*wanted, *flags, *zones}), roles, values)
+    rows, footer = without_footer(table.take({*wanted, *flags, *zones}), roles, values)
     account = (
         account | table.account | {"provider": provider and provider.name, "lines_skipped": footer}
     )
@@ -55,9 +52,7 @@ def table_stations(
         own = account | {"station": names[0] if names else None}
         return Station(names, lambda: _read(source, roles, part, columns, covariates, dict(own)))
 
-    if len(values) > 1 and not (
-        options.curves or (roles.calendar and values == roles.calendar.columns)
-    ):
+    if len(values) > 1 and not (options.curves or roles.calendar):
         return [station([table.names[index]], rows, [index]) for index in values]
     by = roles.stations or _tells_repeats_apart(rows, roles)
     if not by:
@@ -92,9 +87,8 @@ def _value_columns(
             if i not in unseen or not all(map(is_blank, spellings(whole[i])[0]))
         ]
     if not candidates:
-        if others := [
-            n for i, n in enumerate(table.names) if i not in (*roles.time.values(), *unseen)
-        ]:
+        useless = {*roles.time.values(), *unseen}
+        if others := [name for index, name in enumerate(table.names) if index not in useless]:
             raise AmbiguousError("value", "No column of values was found.", others)
         raise DataError(
             "The table has dates and no values. Check its separator, and add the values."
@@ -104,39 +98,6 @@ def _value_columns(
             "value", "Several columns hold numbers.", [table.names[i] for i in candidates]
         )
     return candidates
-
-
-def _without_footer(parts: list[Columns], roles: Roles, values: list[int]) -> tuple[Columns, int]:
-    """Totals and notes under the table go, as do rows with neither a date nor a value."""
-    count = sum(len(part.lines) for part in parts)
-    if roles.time:
-        when = roles.time.get("date", roles.time.get("year", 0))
-        # Before the parts are joined, or a long note would set the width of every cell.
-        *parts, tail = parts
-        while parts and len(tail.lines) <= 2 * _LONGEST_FOOTER:
-            tail = Columns.joined([parts.pop(), tail])
-        parts.append(tail.only(np.arange(_footer_start(tail, when, values))))
-        parts = [_without_empty_rows(part, when, values) for part in parts]
-    rows = Columns.joined(parts)
-    return rows, count - len(rows.lines)
-
-
-def _footer_start(rows: Columns, when: int, values: list[int]) -> int:
-    first = rows.cells[when]
-    end = len(first)
-    while end and not first[end - 1][:1].isdigit() and not date_precision(first[end - 1]):
-        summary = any(_SUMMARY.match(column[end - 1]) for column in rows.cells.values())
-        valued = not all(is_blank(rows.cells[i][end - 1]) for i in values)
-        if valued and not (first[end - 1] or summary):
-            break
-        end -= 1
-    return end if len(first) - end <= min(_LONGEST_FOOTER, end) else len(first)
-
-
-def _without_empty_rows(rows: Columns, when: int, values: list[int]) -> Columns:
-    undated = np.flatnonzero(rows.cells[when] == "")
-    empty = [row for row in undated if all(is_blank(rows.cells[i][row]) for i in values)]
-    return rows.only(np.delete(np.arange(len(rows.lines)), empty)) if empty else rows
 
 
 def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
@@ -170,10 +131,8 @@ def _read(
     if roles.calendar and not options.curves and _needs_unrolling(roles.calendar, columns, parts):
         names[columns[0]] = " to ".join(dict.fromkeys([names[columns[0]], names[columns[-1]]]))
         rows, parts = roles.calendar.unrolled(rows, columns), parts | {roles.calendar.part: ADDED}
-        rows, columns = (
-            _without_impossible_days(source, rows, parts, columns[0], names[columns[0]]),
-            columns[:1],
-        )
+        columns = columns[:1]
+        rows = _without_impossible_days(source, rows, parts, columns[0], names[columns[0]])
     time = row_times(table, parts, rows, options, account, warnings) if parts else None
     read = [column_values(source, rows, index, names[index]) for index in columns + covariates]
     stack, own = np.column_stack([each.numbers for each in read]), read[: len(columns)]

@@ -10,7 +10,7 @@ from tailcast.models.arrays import Floats
 from tailcast.models.base import Notice
 from tailcast.service.readers import providers
 from tailcast.service.readers.cells import respelled
-from tailcast.service.readers.columns import split_lists
+from tailcast.service.readers.lookup import split_lists
 from tailcast.service.readers.numbers import parse_numbers
 from tailcast.service.readers.options import FileOptions
 from tailcast.service.readers.providers.rule import Provider, Rule

@@ -75,6 +75,14 @@ def rows_where(block: Block, wanted: Callable[[Row], object]) -> Block:
     return RowBlock(block.lines[keep], list(compress(rows, keep)))
 
 
+def changed_column(block: Block, index: int, change: Callable[[str], str]) -> Block:
+    rows = [
+        [*row[:index], *map(change, row[index : index + 1]), *row[index + 1 :]]
+        for row in block.rows
+    ]
+    return RowBlock(block.lines, rows)
+
+
 def in_blocks(numbered: Iterable[tuple[int, Row]]) -> Blocks:
     rest = iter(numbered)
     while some := list(islice(rest, BLOCK_ROWS)):

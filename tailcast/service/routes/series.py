@@ -13,7 +13,7 @@ from tailcast.models.base import Notice
 from tailcast.models.series import Series
 from tailcast.service.answers import DeleteQuery, Page, PageQuery, json_response, next_url
 from tailcast.service.context import Running, Service
-from tailcast.service.readers.extending import extended, read_like
+from tailcast.service.readers.extending import doubts, extended, read_like
 from tailcast.service.readers.isolated import read_upload
 from tailcast.service.readers.json_series import SeriesBody
 from tailcast.service.readers.options import FileOptions
@@ -122,6 +122,7 @@ def _extension(service: Service, series_id: str, path: Path, options: ExtendOpti
     series, changes = extended(old, new, options.revise)
     account = summary["read_as"] | packed.summary["read_as"] | {"extends": series_id} | changes
     notes = [Notice(**note) for note in packed.summary["warnings"] if note["code"] in _OF_THE_FILE]
+    notes += doubts(old, new, summary["read_as"], packed.summary["read_as"])
     return Packed.of(Reading(series, packed.summary["name"] or summary["name"], account, notes))
 
 

@@ -256,6 +256,20 @@ def test_usgs_sites_may_differ_only_in_the_numbers_before_their_columns():
         read(site(1, "7_00060") + site(2, "8_00065"), station="2")
 
 
+def test_a_usgs_peak_may_lack_its_day_or_month():
+    written = ["1858", "1859-00-00", "1860-03", "1861-10-00", "1862-10-20"]
+    content = "agency_cd\tsite_no\tpeak_dt\tpeak_va\n" + "".join(
+        f"USGS\t1\t{d}\t9\n" for d in written
+    )
+    assert read(content).series.stamps() == [
+        "1858-01-01",
+        "1859-01-01",
+        "1860-03-01",
+        "1861-10-01",
+        "1862-10-20",
+    ]
+
+
 PLACE = "latitude,longitude,elevation,utc_offset_seconds,timezone\n52.5,13.4,38.0,3600,CET\n"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from tailcast.models.arrays import Flags
 from tailcast.models.base import DataError, Notice
 from tailcast.models.series import make_series
-from tailcast.service.readers.columns import find, split_lists
+from tailcast.service.readers.lookup import find, split_lists
 from tailcast.service.readers.netcdf.places import nearest, ragged_stations, station_names
 from tailcast.service.readers.netcdf.times import axis_times, time_axes
 from tailcast.service.readers.netcdf.variables import (

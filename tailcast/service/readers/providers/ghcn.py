@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from tailcast.models.base import DataError
-from tailcast.service.readers.columns import find
+from tailcast.service.readers.lookup import find
 from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.rows import Row
 from tailcast.service.readers.splitting import lines_of, pieces_of

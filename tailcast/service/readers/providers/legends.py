@@ -5,7 +5,7 @@ import re
 from tailcast.models.base import DataError
 from tailcast.service.readers.date_shapes import month_number
 from tailcast.service.readers.providers.rule import FAILED, Provider, Rule, letters
-from tailcast.service.readers.tables import Block, RowBlock, Table
+from tailcast.service.readers.tables import Table, changed_column
 
 _HOUR_BEFORE = {str(hour + 1): str(hour) for hour in range(24)}
 _SNOW_WITHOUT_A_DEPTH = ["997", "998", "999"]
@@ -49,18 +49,12 @@ def _entry(table: Table, name: str) -> str | None:
 def _prepare_knmi(table: Table) -> None:
     if table.names[2:3] in (["HH"], ["H"]):
         table.names[2] = "HH"
-        table.mend(_with_hours_from_zero)
+        table.mend(lambda block: changed_column(block, 2, _hour_from_zero))
 
 
-def _with_hours_from_zero(block: Block) -> Block:
+def _hour_from_zero(cell: str) -> str:
     """Hour 1 is the one that ends at 01:00, so hour 24 still belongs to its day."""
-    rows = [
-        [*row[:2], _HOUR_BEFORE.get(row[2].strip().lstrip("0"), row[2]), *row[3:]]
-        if row[2:]
-        else row
-        for row in block.rows
-    ]
-    return RowBlock(block.lines, rows)
+    return _HOUR_BEFORE.get(cell.strip().lstrip("0"), cell)
 
 
 ECAD = Provider("ECA&D", lambda table: {"SOUID", "STAID"} & set(table.names), _rule)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tailcast.service.readers.binary import records_table
-from tailcast.service.readers.columns import find
+from tailcast.service.readers.lookup import find
 from tailcast.service.readers.options import AmbiguousError, FileOptions
-from tailcast.service.readers.tables import Block, RowBlock, Table
+from tailcast.service.readers.tables import Table, changed_column
 from tailcast.service.readers.text import text_table
 
 _PLACES = re.compile(r"(?:location_id,)?latitude,longitude,elevation,utc_offset_seconds\b")
@@ -80,13 +80,6 @@ def _with_local_times(table: Table, offset: int) -> Table:
         unix = re.fullmatch(r"-?\d{1,11}", cell) and abs(offset) < 86_400
         return str(np.datetime64(int(cell) + offset, "s")) if unix else cell
 
-    def mended(block: Block) -> Block:
-        rows = [
-            [*row[:index], *map(local, row[index : index + 1]), *row[index + 1 :]]
-            for row in block.rows
-        ]
-        return RowBlock(block.lines, rows)
-
     if any(local(cell) != cell for cell in table.column(index)[:1]):
-        table.mend(mended)
+        table.mend(lambda block: changed_column(block, index, local))
     return table

@@ -1,10 +1,11 @@
 """USGS water data: the tab-separated RDB files, and the CSV of its newer service."""
 
 import re
+from functools import partial
 
 from tailcast.service.readers.cells import spellings
 from tailcast.service.readers.providers.rule import Provider, Rule, letters, unit_of
-from tailcast.service.readers.tables import Block, RowBlock, Table, rows_where
+from tailcast.service.readers.tables import Block, Table, changed_column, rows_where
 
 _UNITS = {
     r".*_00060(_\d+)?|peak_va": "ft³/s",
@@ -36,7 +37,7 @@ def _rule(table: Table, name: str) -> Rule:
 def _prepare(table: Table) -> None:
     table.mend(_without_types)
     if "peak_dt" in table.names:
-        table.mend(_with_whole_dates)
+        table.mend(partial(_with_whole_dates, table.names.index("peak_dt")))
 
 
 def _without_types(block: Block) -> Block:
@@ -45,13 +46,14 @@ def _without_types(block: Block) -> Block:
     return rows_where(block, lambda row: row[0] not in types) if types else block
 
 
-def _with_whole_dates(block: Block) -> Block:
-    """An unknown month or day of a peak is written as 00."""
+def _with_whole_dates(index: int, block: Block) -> Block:
+    """An unknown month or day of a peak is written as 00, or left out."""
 
     def whole(cell: str) -> str:
-        return cell.replace("-00", "-01") if re.fullmatch(r"\d{4}-\d\d-00", cell) else cell
+        known = re.fullmatch(r"(\d{4}(?:-(?!00)\d\d)?)(?:-00)*", cell)
+        return f"{known[1]}-01-01"[:10] if known else cell
 
-    return RowBlock(block.lines, [list(map(whole, row)) for row in block.rows])
+    return changed_column(block, index, whole)
 
 
 USGS = Provider(
