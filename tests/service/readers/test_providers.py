@@ -130,6 +130,7 @@ GHCND:US1     OLD TOWN CA US   20100103 0.20   -9999
             [0.8, 0.9],
             "°C",
         ),
+        ("17-21 SD : snow depth in 1 cm\nSOUID,DATE,SD,Q_SD\n1,20200101,25,0\n", None, [25], "cm"),
         (STATION_MONTHS, "tmax", [8.4, None, 7.7, 12.6], "degC"),
         (STATION_MONTHS, "sun", [None, 51, None, 44.1], "hours"),
         (RULED, "TMAX", [58, 59, None], None),

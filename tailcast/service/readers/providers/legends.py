@@ -29,6 +29,8 @@ def _rule(table: Table, name: str) -> Rule:
         )
     elif re.search("tiende|tenths", text or ""):
         rule.divisor = 10
+    elif whole := re.findall(r"\(in ([^()]{1,20})\)| in 1 (\S+)", text or ""):
+        rule.unit = "".join(whole[-1])
     if re.search(r"-1 (for|voor) ?<", text or ""):
         rule.trace = -1.0
     if name == "SX":
