@@ -131,6 +131,7 @@ GHCND:US1     OLD TOWN CA US   20100103 0.20   -9999
             "°C",
         ),
         ("17-21 SD : snow depth in 1 cm\nSOUID,DATE,SD,Q_SD\n1,20200101,25,0\n", None, [25], "cm"),
+        ("STATION,DATE,LATITUDE,PRCP,TMAX\nU1,2020-01-01,4,0.02,58\n", "TMAX", [58], None),
         (STATION_MONTHS, "tmax", [8.4, None, 7.7, 12.6], "degC"),
         (STATION_MONTHS, "sun", [None, 51, None, 44.1], "hours"),
         (RULED, "TMAX", [58, 59, None], None),

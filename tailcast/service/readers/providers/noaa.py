@@ -40,27 +40,23 @@ def _daily(table: Table, name: str, cells: list[str]) -> Rule:
         f"{name} Quality Flag": lambda flag: [FAILED] * bool(flag),
     }
     rule, unit = Rule(missing=["-9999"], flags=flags), unit_of(_GHCN_UNITS, name)
-    if any("." in cell for cell in cells):
+    # A decimal point, here or in the rain, shows that the file was converted to whole units.
+    rain = table.column(table.names.index("PRCP")) if "PRCP" in table.names else []
+    if "." in "".join(cells) or ("." in "".join(rain) and not _is_padded(table, name)):
         return rule
-    too_hot = [
-        cell for cell in cells if cell.isdecimal() and _BEYOND_FAHRENHEIT < float(cell) < 999
-    ]
-    if _as_archived(table, name) or (unit == "°C" and len(too_hot) > max(2, len(cells) / 50)):
-        rule.unit, rule.divisor = (
-            (unit, 10) if unit else ("mm" if name in _WHOLE_MILLIMETRES else None, 1)
-        )
+    too_hot = sum(cell.isdecimal() and _BEYOND_FAHRENHEIT < float(cell) < 999 for cell in cells)
+    archived = table.account.get("layout") or table.names[:3] == ["STATION", "DATE", "LATITUDE"]
+    if archived or _is_padded(table, name) or (unit == "°C" and too_hot > max(2, len(cells) / 50)):
+        rule.unit = "mm" if name in _WHOLE_MILLIMETRES else unit
+        rule.divisor = 10 if unit else 1
     else:
-        # Today's orders have a NAME, whole degrees Fahrenheit, and decimals in everything else.
-        rain = table.column(table.names.index("PRCP")) if "PRCP" in table.names else []
-        rule.maybe_tenths = bool(unit) and "NAME" not in table.names and "." not in "".join(rain)
+        # Today's orders have a NAME, and their whole numbers are degrees Fahrenheit.
+        rule.maybe_tenths = bool(unit) and "NAME" not in table.names
     return rule
 
 
-def _as_archived(table: Table, name: str) -> bool:
-    """In tenths. Orders are in units that the file does not name, and are laid out otherwise."""
-    if table.account.get("layout") or table.names[:3] == ["STATION", "DATE", "LATITUDE"]:
-        return True
-    # The data service pads what it has not converted to five characters.
+def _is_padded(table: Table, name: str) -> bool:
+    """To five characters, as NOAA's services leave what they have not converted."""
     index, block = table.names.index(name), next(table.blocks(), None)
     rows: list[Row] = block.rows if block else []
     filled = [row[index] for row in rows if len(row) > index and row[index].strip()]
