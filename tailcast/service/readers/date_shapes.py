@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+LONGEST_DATE = 59
 _NINES = str.maketrans("0123456789\xa0\u202f\n\u2010\u2011\u2013\u2212", "9999999999   ----")
 _MONTH_NAMES = [
     "jan ene gen",
@@ -61,7 +62,7 @@ def month_number(name: str) -> int | None:
 
 def match_date(cell: str) -> re.Match[str] | None:
     """Its groups are the date's fields, at their places in the cell."""
-    return _match(cell.translate(_NINES)) if len(cell) < 60 else None
+    return _match(cell.translate(_NINES)) if len(cell) <= LONGEST_DATE else None
 
 
 @lru_cache(maxsize=4096)

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 from tailcast.models.base import DataError, Notice
 from tailcast.service.readers.date_shapes import date_precision, month_number
-from tailcast.service.readers.names import is_time_name
+from tailcast.service.readers.names import is_time_name, key, unit_in
 from tailcast.service.readers.numbers import is_number
 from tailcast.service.readers.options import TooLargeError
 from tailcast.service.readers.rows import (
@@ -114,13 +114,15 @@ def _data_rows(header: Row, later_headers: dict[int, dict[int, str]], block: Blo
     for line, row in zip(block.lines.tolist(), block.rows, strict=True):
         if is_header(row):
             pairs = enumerate(zip_longest(header, map(str.strip, row), fillvalue=""))
-            later_headers[line] = {n: new for n, (old, new) in pairs if _loose(old) != _loose(new)}
+            later_headers[line] = {n: new for n, (old, new) in pairs if _differ(old, new)}
     return rows_where(block, lambda row: not is_header(row))
 
 
-def _loose(name: str) -> str:
-    """USGS puts a number of each site's own before a name."""
-    return re.sub(r"^\d+_|\s", "", name).casefold()
+def _differ(old: str, new: str) -> bool:
+    # USGS puts a number of each site's own before a name.
+    names = {key(re.sub(r"^\d+_", "", name)) for name in (old, new) if name}
+    units = {unit.casefold() for name in (old, new) if (unit := unit_in(name))}
+    return len(names) > 1 or len(units) > 1
 
 
 def _dated_rows_above(rows: list[tuple[int, Row]], first: Row) -> list[Notice]:

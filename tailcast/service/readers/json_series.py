@@ -8,6 +8,7 @@ from pydantic import Field, StrictInt, model_validator
 from tailcast.models.base import DataError, Frozen
 from tailcast.models.series import make_series
 from tailcast.service.readers.cells import as_cells
+from tailcast.service.readers.date_shapes import LONGEST_DATE
 from tailcast.service.readers.dates import parse_dates
 from tailcast.service.readers.options import check_count
 from tailcast.service.readers.reading import Reading, Text
@@ -49,6 +50,8 @@ def read_json(body: SeriesBody) -> Reading:
     time = None
     if body.time is not None:
         texts = [text if isinstance(text, str) else f"{text:04}" for text in body.time]
+        # One long text would set the width of every cell.
+        texts = [text if len(text) <= LONGEST_DATE else f"{text[:9]}…" for text in texts]
         time = parse_dates(as_cells(texts), lambda row: f"`time[{row}]`", "iso").times
     series = make_series(
         np.array(body.values if body.curves is None else body.curves, dtype=float),

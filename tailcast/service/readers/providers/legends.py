@@ -44,7 +44,7 @@ def _entry(table: Table, name: str) -> str | None:
     if found := re.search(pattern, table.preamble, re.M):
         return found[1]
     if "YYYY" in table.names and (month_number(name) or name == "YEAR"):
-        return "\n".join(re.findall(r"^(?:MAAND|MONTHLY).*", table.preamble, re.M)) or None
+        return "\n".join(re.findall(r"^(?:MAAND|MONTHLY).*", table.preamble, re.M | re.I)) or None
     return None
 
 
