@@ -155,6 +155,15 @@ def test_an_extension_keeps_the_missing_codes_and_asks_about_the_scale(api):
     assert api.post(url, json={"time": ["2020-01-03"], "values": [20]}).json()["max"] == 20
 
 
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_an_extension_is_never_read_without_the_series_missing_codes(api, pack):
+    old = api.upload(b"date,v\n2020-01-01,5\n2020-01-02,77\n", missing="77")
+    url = f"/v1/series/{old['id']}/extend"
+    assert "missing code 77" in problem(api.post(url, content=pack(b"date,v\n2020-01-03,77\n")))
+    as_json = pack(b'{"time": ["2020-01-03"], "values": [6]}')
+    assert api.post(url, content=as_json).json()["max"] == 6
+
+
 def test_an_extension_that_may_be_in_another_unit_is_warned_of(api):
     url = f"/v1/series/{api.upload(records.as_json(records.daily(2020, 2020)))['id']}/extend"
 

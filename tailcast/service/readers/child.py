@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tailcast.models.base import DataError
-from tailcast.service.readers.options import AmbiguousError, FileOptions, TooLargeError
+from tailcast.service.readers.options import AmbiguousError, FileOptions
 from tailcast.service.readers.packed import read_packed
 
 _MOST_MEMORY = 6 * 2**30
@@ -33,7 +33,7 @@ def _answer(path: str, options: dict[str, Any], every_station: bool, folder: str
     except AmbiguousError as error:
         return {"ambiguous": [error.parameter, error.problem, error.candidates]}
     except DataError as error:
-        return {"too_large": isinstance(error, TooLargeError), "message": str(error)}
+        return {"kind": type(error).__name__, "message": str(error)}
     for number, each in enumerate(packed):
         Path(folder, str(number)).write_bytes(each.data)
     return {"series": [(each.summary, each.error) for each in packed]}

@@ -12,7 +12,7 @@ from tailcast.models.base import DataError, Notice
 from tailcast.models.series import Series, make_series
 from tailcast.service.readers.isolated import read_upload
 from tailcast.service.readers.names import key
-from tailcast.service.readers.options import AmbiguousError, FileOptions, check_count
+from tailcast.service.readers.options import AmbiguousError, FileOptions, NotAFileError, check_count
 from tailcast.service.readers.packed import Packed
 
 # The parameters, and where `read_as` records them.
@@ -28,7 +28,7 @@ def read_like(summary: dict[str, Any], path: Path, options: FileOptions) -> Pack
     """A further file of a stored series, whose missing codes and choices hold for it too."""
     before, packed = summary["read_as"], None
     if before.get("missing") and not options.missing:
-        with suppress(DataError):  # a JSON series takes no codes
+        with suppress(NotAFileError):
             packed = _settled(
                 before, path, options.model_copy(update={"missing": before["missing"]})
             )

@@ -19,6 +19,7 @@ from tailcast.service.readers.options import (
     MOST_NESTING,
     AmbiguousError,
     FileOptions,
+    NotAFileError,
     check_count,
 )
 from tailcast.service.readers.providers import open_meteo, tides
@@ -157,7 +158,7 @@ def validated(model: type[Model], document: Any) -> Model:
 
 def _json_reading(document: Any, options: FileOptions) -> Reading:
     if unused := sorted(options.model_dump(exclude_defaults=True).keys() - {"name", "unit"}):
-        raise DataError(
+        raise NotAFileError(
             f"The parameter `{unused[0]}` is for files, and the body is a JSON series. Leave it "
             f"out."
         )

@@ -13,11 +13,17 @@ from typing import Any
 
 from tailcast.models.base import DataError
 from tailcast.service.readers.files import BINARY_MARKS
-from tailcast.service.readers.options import AmbiguousError, FileOptions, TooLargeError
+from tailcast.service.readers.options import (
+    AmbiguousError,
+    FileOptions,
+    NotAFileError,
+    TooLargeError,
+)
 from tailcast.service.readers.packed import Packed, read_packed
 
 _SMALL_BYTES = 2**20
 _MOST_SECONDS = 300
+_ERRORS = {kind.__name__: kind for kind in (TooLargeError, NotAFileError)}
 # Starting a child takes longer than most files do. After this much work it is replaced all the
 # same, which gives back the memory that it holds.
 _WORKING_LIFE_SECONDS = 10
@@ -48,7 +54,7 @@ class _Child:
             message = (
                 "The file is damaged, or too large to read. Save the part that is needed as CSV."
             )
-            return {"too_large": False, "message": message}
+            return {"kind": DataError.__name__, "message": message}
         finally:
             watchdog.cancel()
             self.worked += time.monotonic() - began
@@ -77,7 +83,7 @@ def read_upload(path: Path, options: FileOptions, every_station: bool = False) -
             ]
     if "ambiguous" in answer:
         raise AmbiguousError(*answer["ambiguous"])
-    raise (TooLargeError if answer["too_large"] else DataError)(answer["message"])
+    raise _ERRORS.get(answer["kind"], DataError)(answer["message"])
 
 
 def _ask_a_child(**request: Any) -> dict[str, Any]:

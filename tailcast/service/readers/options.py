@@ -19,6 +19,10 @@ class TooLargeError(DataError):
     """Past one of the limits."""
 
 
+class NotAFileError(DataError):
+    """A parameter for files came with a JSON series."""
+
+
 class AmbiguousError(DataError):
     """The file can be read in several ways, and a parameter would settle it."""
 
