@@ -4,6 +4,7 @@ import os
 import statistics
 import time
 from contextlib import contextmanager
+from functools import partial
 
 
 @contextmanager
@@ -19,13 +20,7 @@ def one_core():
 
 def seconds(work, repeats=5, *arguments):
     """The median time of `work`, after one run that warms it up."""
-    work(*arguments)
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work(*arguments)
-        times.append(time.perf_counter() - began)
-    return sorted(times)[len(times) // 2]
+    return in_turn([partial(work, *arguments)], repeats)[0]
 
 
 def in_turn(works, repeats=21):
@@ -36,7 +31,7 @@ def in_turn(works, repeats=21):
             began = time.perf_counter()
             work()
             own.append(time.perf_counter() - began)
-    return [statistics.median(own[1:]) for own in times]
+    return [statistics.median_high(own[1:]) for own in times]
 
 
 def table(title, header, rows):

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tailcast.models.arrays import Times
+from tailcast.models.arrays import Floats, Ints, Times
 from tailcast.models.base import DataError
 from tailcast.service.readers.cells import Cells, Place, first_row, spellings
 
@@ -21,6 +21,12 @@ def likely_format(cell: str) -> str | None:
     return next((name for name, (look, _, _) in FORMATS.items() if re.fullmatch(look, cell)), None)
 
 
+def days_in(years: Times) -> Ints:
+    """`years` have the unit of a year."""
+    length = (years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")
+    return np.asarray(length, dtype=np.int64)
+
+
 def from_numbers(cells: Cells, describe: Place, kind: str) -> Times:
     distinct, which = spellings(cells)
     plain = re.compile(r"-?[0-9]+([.,][0-9]*)?(e0)?")
@@ -32,19 +38,21 @@ def from_numbers(cells: Cells, describe: Place, kind: str) -> Times:
         row = first_row(cells, distinct[int(fine.argmin())])
         raise DataError(f"{describe(row)}, which is no {kind} date. Check `date_format`.")
     if kind == "decimal_year":
-        years = (numbers.astype(np.int64) - 1970).astype("datetime64[Y]")
-        start, end = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
-        months = numbers % 1 * 12
-        days = start + (numbers % 1 * (end - start).astype(np.int64) + 0.02).astype(np.int64)
-        # Twelfths of a year are months, whatever their lengths.
-        if (np.abs(months - np.round(months)) < 0.06).all() and len(
-            np.unique(np.round(12 * numbers))
-        ) == len(numbers):
-            days = years + np.round(months).astype("timedelta64[M]")
-        return np.asarray(days.astype("datetime64[s]")[which])
+        return np.asarray(_from_decimal_years(numbers).astype("datetime64[s]")[which])
     if kind == "excel":
         # Excel counts a 29 February 1900 that never was, so its earlier serials are a day off.
         origin, seconds = "1899-12-30", 86_400 * (numbers + (numbers < 60))
     else:
         origin, seconds = "1970-01-01", numbers / (1000 if kind == "unix_ms" else 1)
     return np.asarray(np.datetime64(origin, "s") + np.round(seconds).astype(np.int64)[which])
+
+
+def _from_decimal_years(numbers: Floats) -> Times:
+    years, share = (numbers.astype(np.int64) - 1970).astype("datetime64[Y]"), numbers % 1
+    months = np.round(12 * share)
+    distinct = len(np.unique(np.round(12 * numbers))) == len(numbers)
+    # Twelfths of a year are months, whatever their lengths.
+    if distinct and (np.abs(12 * share - months) < 0.06).all():
+        return np.asarray(years + months.astype("timedelta64[M]"))
+    days = (share * days_in(years) + 0.02).astype(np.int64)
+    return np.asarray(years.astype("datetime64[D]") + days)

@@ -10,6 +10,7 @@ from tailcast.models.base import DataError, Notice
 from tailcast.service.readers import dates
 from tailcast.service.readers.cells import Cells, first_row, respelled, spellings
 from tailcast.service.readers.date_shapes import month_number
+from tailcast.service.readers.day_numbers import days_in
 from tailcast.service.readers.options import FileOptions
 from tailcast.service.readers.tables import Columns, Table
 
@@ -73,9 +74,8 @@ def _from_parts(cells: dict[str, Cells], rows: Columns) -> Times:
     )
     if into_year is None:
         return found
-    years = fields["year"] - 1970
-    start, end = ((years + n).astype("datetime64[Y]").astype("datetime64[D]") for n in (0, 1))
-    if (outside := (into_year < 1) | (into_year > (end - start).astype(np.int64))).any():
+    length = days_in((fields["year"] - 1970).astype("datetime64[Y]"))
+    if (outside := (into_year < 1) | (into_year > length)).any():
         raise DataError(f"{place(int(outside.argmax()))} has a day that its year does not.")
     return np.asarray(found + (into_year - 1).astype("timedelta64[D]"))
 
@@ -87,7 +87,7 @@ def _with_clock(cells: dict[str, Cells]) -> Cells:
             np.strings.add(cells["hour"], ":"), np.strings.zfill(cells["minute"], 2)
         )
     elif "clock" in cells or "hour" in cells:
-        clocks = cells.get("clock", cells.get("hour", days))
+        clocks = cells["clock" if "clock" in cells else "hour"]
         digits = [text for text in spellings(clocks)[0] if text.isdecimal()]
         with_minutes = any(len(text) > 2 for text in digits)  # as in 0930
         clocks = respelled(clocks, lambda text: _as_clock(text, with_minutes))
@@ -95,7 +95,9 @@ def _with_clock(cells: dict[str, Cells]) -> Cells:
         return days
     bare = respelled(days, lambda text: re.sub(r"[T ]00:00(:00)?$", "", text))
     # A date that has a time of its own keeps it, and so does midnight if others have one.
-    timed = np.strings.find(days if (np.strings.find(bare, ":") >= 0).any() else bare, ":") >= 0
+    if (np.strings.find(bare, ":") >= 0).any():
+        bare = days
+    timed = np.strings.find(bare, ":") >= 0
     return np.where(timed | (clocks == ""), days, np.strings.add(np.strings.add(bare, " "), clocks))
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,9 +23,13 @@ class Source:
     table: Table
     provider: Provider | None
     options: FileOptions
+    _rules: dict[int, Rule] = field(default_factory=dict)
 
     def rule(self, index: int) -> Rule:
-        return providers.rule_for(self.provider, self.table, index)
+        """Worked out once for all stations, since a provider may look through the file for it."""
+        if index not in self._rules:
+            self._rules[index] = providers.rule_for(self.provider, self.table, index)
+        return self._rules[index]
 
 
 @dataclass(kw_only=True)

@@ -8,6 +8,7 @@ import numpy as np
 from tailcast.models.arrays import Floats, Times
 from tailcast.models.base import DataError
 from tailcast.service.readers.dates import assemble
+from tailcast.service.readers.day_numbers import days_in
 from tailcast.service.readers.netcdf.variables import attribute
 
 _IN_MONTHS = re.compile(r"(month|year)s? since (\d{1,4})(?:-(\d\d?))?(?:-0?1\b.*)?")
@@ -66,8 +67,7 @@ def _in_calendar(numbers: Floats, units: str, calendar: str) -> Times:
     clock_time = (3600 * hour + 60 * minute + second + (micro >= 500_000)).astype("timedelta64[s]")
     if calendar == "360_day" and len(np.unique(starts)) < len(starts):
         years = starts.astype("datetime64[Y]")
-        length = ((years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")).astype(int)
-        spread = ((day_of_year - 0.5) * length / 360).astype("timedelta64[D]")
+        spread = ((day_of_year - 0.5) * days_in(years) / 360).astype("timedelta64[D]")
         return np.asarray(years + spread + clock_time)
     days = starts + (np.minimum(day, 28 if calendar == "360_day" else 31) - 1).astype(
         "timedelta64[D]"

@@ -55,12 +55,8 @@ def quality_flags(file: Any, variable: Any) -> list[tuple[Any, Meaning]]:
 def _meaning(words: dict[float, str]) -> Meaning:
     def notes(flag: str) -> list[str]:
         word = words.get(float(flag), "good")
-        return (
-            [FAILED]
-            if _FAILING.fullmatch(word)
-            else []
-            if _PASSING.fullmatch(word)
-            else [printable(word)]
-        )
+        if _FAILING.fullmatch(word):
+            return [FAILED]
+        return [] if _PASSING.fullmatch(word) else [printable(word)]
 
     return notes
