@@ -6,6 +6,11 @@ RUN useradd --create-home --uid 10001 tailcast \
 
 COPY pyproject.toml constraints.txt README.md /src/
 COPY tailcast /src/tailcast
+COPY service /src/service
+COPY workers /src/workers
+COPY models /src/models
+COPY store /src/store
+COPY migrations /src/migrations
 RUN pip install --no-cache-dir -c /src/constraints.txt /src
 
 USER 10001

@@ -19,7 +19,7 @@ test-faults: compiled
 
 # The tests start many processes, which would each do this again.
 compiled: .venv/installed-dev
-	$(BIN)/python -m compileall -q tailcast
+	$(BIN)/python -m compileall -q tailcast service workers models store migrations
 	$(BIN)/tailcast compile
 
 lint: .venv/installed-dev

@@ -1,5 +1,5 @@
 """Measurements and long studies: `python -m benchmarks.NAME`. See docs/benchmarks.md."""
 
-from tailcast.process import limit_blas_threads
+from workers.process import limit_blas_threads
 
 limit_blas_threads()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.tools import table
-from tailcast.models.analyses import curves_of
-from tailcast.models.functional.model import restore
+from models.analyses.kinds import curves_of
+from models.forecasts.functional.model import restore
 from tests.support.records import PAPER_MODEL, fit, forecast
 from tests.support.shared import TEMPERATURE_STATIONS, read_table, reference, station
 

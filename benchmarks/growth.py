@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.tools import one_core, seconds, table
-from tailcast.models.analyses import ForecastRequest, run_forecast
+from models.analyses.kinds import ForecastRequest, run_forecast
 from tests.support.records import as_json, daily
 from tests.support.servers import Api
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.tools import one_core, seconds, table
-from tailcast.models.dependence.paths import Ranked, Tuning, estimates_at
+from models.extremes.index.paths import Ranked, Tuning, estimates_at
 from tests.support.records import max_autoregressive
 
 

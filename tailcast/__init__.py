@@ -1,3 +1,1 @@
-"""Tailcast forecasts extremes. Every import name is internal: see docs/architecture.md."""
-
-__version__ = "0.1.0"
+"""Tailcast's command line. Every import name is internal: see docs/architecture.md."""

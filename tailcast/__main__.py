@@ -1,3 +1,3 @@
-from tailcast.service.cli import app
+from tailcast.cli import app
 
 app(prog_name="tailcast")

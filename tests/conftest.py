@@ -1,4 +1,4 @@
-from tailcast.process import limit_blas_threads
+from workers.process import limit_blas_threads
 
 limit_blas_threads()
 

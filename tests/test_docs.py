@@ -9,8 +9,8 @@ import sys
 
 import pytest
 
-from tailcast.service import synthetic
-from tailcast.service.routes import submit
+from service import synthetic
+from service.routes import submit
 from tests.support.servers import BIN
 from tests.support.shared import ROOT, unavailable
 

@@ -5,7 +5,7 @@ import lzma
 
 import pytest
 
-from tailcast.models.registry import FITS
+from models.analyses.registry import FITS
 from tests.compatibility.write_store import STORES
 from tests.support.servers import Api
 

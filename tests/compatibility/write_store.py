@@ -12,7 +12,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from tailcast.service import synthetic
+from service import synthetic
 from tests.support.servers import Api
 
 STORES = Path(__file__).with_name("stores")

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import yaml
 
-from tailcast.service.commands.temporary import free_port
+from tailcast.commands.temporary import free_port
 from tests.support import records
 from tests.support.client import Client, problem
 from tests.support.servers import BIN, Process, Redis, clean_environment, wait_until

@@ -10,5 +10,7 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
     subprocess.run(command, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    files = (path for path in (ROOT / "tailcast").rglob("*.*") if "__pycache__" not in path.parts)
+    folders = ("tailcast", "service", "workers", "models", "store", "migrations")
+    paths = (path for folder in folders for path in (ROOT / folder).rglob("*.*"))
+    files = (path for path in paths if "__pycache__" not in path.parts)
     assert packed == {str(path.relative_to(ROOT)) for path in files}

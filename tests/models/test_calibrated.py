@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tailcast.models.analyses import outlook_of
-from tailcast.models.base import DataError, Scope
-from tailcast.models.forecasting.curves import CurveSpec, cut_curves
-from tailcast.models.series import make_series
+from models.analyses.kinds import outlook_of
+from models.base import DataError, Scope
+from models.records.curves import CurveSpec, cut_curves
+from models.records.series import make_series
 from tests.support.records import altered, codes, daily, edges, fit, forecast, rain
 
 MODEL = {"type": "calibrated"}

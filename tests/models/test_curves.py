@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcast.models.base import Scope
-from tailcast.models.forecasting.curves import CurveSpec, cut_curves
-from tailcast.models.series import make_series
+from models.base import Scope
+from models.records.curves import CurveSpec, cut_curves
+from models.records.series import make_series
 from tests.support.records import altered, codes, daily
 
 

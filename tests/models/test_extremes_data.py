@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from tailcast.models.base import DataError
-from tailcast.models.dependence.clusters import cluster_peaks, cluster_starts
-from tailcast.models.series import make_series
+from models.base import DataError
+from models.extremes.clusters import cluster_peaks, cluster_starts
+from models.records.series import make_series
 from tests.support.records import altered, codes, daily, diagnostic, fit, fitted, level, rain
 
 HARMONICS = [{"type": "harmonics"}]

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tailcast.models.base import DataError
-from tailcast.models.extremes.risk.peaks import forecast_peak
-from tailcast.models.series import make_series
+from models.base import DataError
+from models.extremes.risk.peaks import forecast_peak
+from models.records.series import make_series
 from tests.support.records import codes, fit, fitted, level
 from tests.support.shared import reference, station, textbook
 

@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from tailcast.models.base import DataError
-from tailcast.models.extremes.fitting.posterior import convergence
-from tailcast.models.extremes.risk import questions
-from tailcast.models.extremes.risk.checking import diagnose
-from tailcast.models.extremes.risk.comparing import compare
-from tailcast.models.extremes.risk.peaks import predictive_peaks
-from tailcast.models.extremes.risk.questions import Climate
-from tailcast.models.series import make_series
+from models.base import DataError
+from models.extremes.fitting.posterior import convergence
+from models.extremes.risk import questions
+from models.extremes.risk.checking import diagnose
+from models.extremes.risk.comparing import compare
+from models.extremes.risk.peaks import predictive_peaks
+from models.extremes.risk.questions import Climate
+from models.records.series import make_series
 from tests.support.records import codes, daily, fit, fitted, level, rain
 
 NOW = Climate(None, {})

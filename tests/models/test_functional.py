@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailcast.models.analyses import ForecastRequest, curves_of, parse_fit, run_forecast
-from tailcast.models.base import DataError
-from tailcast.models.functional.model import with_curves
-from tailcast.models.series import make_series
-from tailcast.service import synthetic
+from models.analyses.kinds import ForecastRequest, curves_of, parse_fit, run_forecast
+from models.base import DataError
+from models.forecasts.functional.model import with_curves
+from models.records.series import make_series
+from service import synthetic
 from tests.support.records import PAPER_MODEL, altered, codes, daily, edges, fit, forecast, rain
 
 BANDS = {"draws": 200}

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tailcast.models.analyses import curves_of
-from tailcast.models.functional.model import with_curves
+from models.analyses.kinds import curves_of
+from models.forecasts.functional.model import with_curves
 from tests.support.records import PAPER_MODEL, codes, fit, forecast
 from tests.support.shared import TEMPERATURE_STATIONS, read_table, reference, station
 

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
 
-from tailcast.models.timeseries.order import aicc_by_order, choose_order
-from tailcast.models.timeseries.sieve import Sieve
-from tailcast.models.timeseries.var import estimate
+from models.numerics.timeseries.order import aicc_by_order, choose_order
+from models.numerics.timeseries.sieve import Sieve
+from models.numerics.timeseries.var import estimate
 
 
 def simulate(lags, length=120, seed=0, width=3):

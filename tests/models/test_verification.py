@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from tailcast.models.backtests import BacktestRequest, run_backtest
-from tailcast.models.base import DataError
-from tailcast.models.distributions.gev import Gev
-from tailcast.models.series import make_series
-from tailcast.models.verification.resampling import YearResampler, count_exceedances
-from tailcast.models.verification.scores import crps
+from models.analyses.backtests import BacktestRequest, run_backtest
+from models.base import DataError
+from models.numerics.distributions.gev import Gev
+from models.numerics.resampling import YearResampler, count_exceedances
+from models.numerics.scores import crps
+from models.records.series import make_series
 from tests.support.records import PAPER_MODEL, altered, codes, daily, forecast, rain
 from tests.support.shared import station
 

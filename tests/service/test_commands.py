@@ -4,8 +4,8 @@ import subprocess
 import pandas as pd
 import pytest
 
-from tailcast.service import synthetic
-from tailcast.service.commands.temporary import free_port
+from service import synthetic
+from tailcast.commands.temporary import free_port
 from tests.support.servers import BIN, clean_environment
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tailcast.settings import Settings
-from tailcast.store.database import Database
-from tailcast.store.migrate import migrate
+from store.database import Database
+from store.migrate import migrate
+from workers.settings import Settings
 
 
 @pytest.fixture

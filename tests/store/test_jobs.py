@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import update
 
-from tailcast.store import jobs
-from tailcast.store.tables import JobRow
+from store import jobs
+from store.tables import JobRow
 
 EXPIRED, LIVE = -1, 60
 

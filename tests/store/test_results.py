@@ -1,12 +1,12 @@
 import pytest
 from sqlalchemy import func, select
 
-from tailcast.models.analyses import ForecastRequest, run_forecast
-from tailcast.store.deleting import delete_item
-from tailcast.store.errors import InUseError
-from tailcast.store.results import add_result, read_result
-from tailcast.store.series import add_series
-from tailcast.store.tables import ParameterSetRow, PredictionBandRow
+from models.analyses.kinds import ForecastRequest, run_forecast
+from store.deleting import delete_item
+from store.errors import InUseError
+from store.results import add_result, read_result
+from store.series import add_series
+from store.tables import ParameterSetRow, PredictionBandRow
 from tests.support.records import PAPER_MODEL, daily
 
 

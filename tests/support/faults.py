@@ -9,10 +9,10 @@ from contextlib import suppress
 import httpx
 import psutil
 
-from tailcast.models.analyses import ForecastRequest, run_forecast
-from tailcast.workers.broker import TASK, celery_app
+from models.analyses.kinds import ForecastRequest, run_forecast
 from tests.support import records
 from tests.support.servers import Postgres, celery_stack, wait_until
+from workers.broker import TASK, celery_app
 
 LEASE_SECONDS = 2
 REQUEST = {

@@ -5,9 +5,9 @@ import io
 import pandas as pd
 import xarray as xr
 
-from tailcast.models.arrays import nullable
-from tailcast.service.readers.files import read_file
-from tailcast.service.readers.options import FileOptions
+from models.arrays import nullable
+from service.readers.files import read_file
+from service.readers.options import FileOptions
 
 
 def read(content, **options):

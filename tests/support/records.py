@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcast.models.analyses import (
+from models.analyses.kinds import (
     DiagnosticRequest,
     FitRequest,
     ForecastRequest,
@@ -11,10 +11,10 @@ from tailcast.models.analyses import (
     run_fit,
     run_forecast,
 )
-from tailcast.models.extremes.risk.intervals import IntervalOptions, Reopened
-from tailcast.models.extremes.risk.questions import Climate, return_levels
-from tailcast.models.series import make_series
-from tailcast.service import synthetic
+from models.extremes.risk.intervals import IntervalOptions, Reopened
+from models.extremes.risk.questions import Climate, return_levels
+from models.records.series import make_series
+from service import synthetic
 
 PAPER_MODEL = {
     "type": "fgaev",

@@ -17,7 +17,7 @@ import psutil
 import psycopg
 import redis
 
-from tailcast.service.commands.temporary import free_port
+from tailcast.commands.temporary import free_port
 from tests.support.client import Client
 from tests.support.shared import unavailable
 

@@ -2,11 +2,11 @@
 
 from contextlib import contextmanager
 
-from tailcast.settings import Settings
-from tailcast.store.database import Database
-from tailcast.store.migrate import migrate
-from tailcast.workers.queue import open_queue
+from store.database import Database
+from store.migrate import migrate
 from tests.support.servers import Redis, Worker, wait_until
+from workers.queue import open_queue
+from workers.settings import Settings
 
 
 @contextmanager

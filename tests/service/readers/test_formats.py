@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tailcast.models.base import DataError
-from tailcast.service.readers.options import AmbiguousError
+from models.base import DataError
+from service.readers.options import AmbiguousError
 from tests.support.reading import read, rows, values, warned
 
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import Phase, given, note, settings
 from hypothesis import strategies as st
 
-from tailcast.models.base import DataError
-from tailcast.service.readers.cells import as_cells, spellings
-from tailcast.service.readers.splitting import split_text, split_words
+from models.base import DataError
+from service.readers.cells import as_cells, spellings
+from service.readers.splitting import split_text, split_words
 from tests.support.reading import read, rows
 
 DATE_FORMATS = [

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from tailcast.models.base import DataError
-from tailcast.service.readers.options import AmbiguousError
+from models.base import DataError
+from service.readers.options import AmbiguousError
 from tests.support.reading import read, rows, values, warned
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailcast.models.base import DataError
-from tailcast.service.readers.options import AmbiguousError
+from models.base import DataError
+from service.readers.options import AmbiguousError
 from tests.support.reading import read, rows, values, warned
 
 THREE = [("2020-01-12", 1.5), ("2020-01-13", -2.0), ("2020-01-14", 1234.5)]

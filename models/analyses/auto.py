@@ -1,0 +1,159 @@
+"""`auto`: the calibrated model, unless another clearly wins a backtest on this series."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import stdtrit
+
+from models.analyses.hindcast import years_to_test
+from models.arrays import Floats
+from models.base import DataError, Result
+from models.forecasts.calibrated.model import CALIBRATED
+from models.forecasts.calibrated.spec import Calibrated
+from models.forecasts.climatology import CLIMATOLOGY, Climatology
+from models.forecasts.functional.model import FUNCTIONAL
+from models.forecasts.functional.spec import Basis, Fgaev, Fgev
+from models.forecasts.interface import (
+    Candidate,
+    CurveFit,
+    Fitted,
+    Fitter,
+    Forecaster,
+    Selection,
+)
+from models.numerics.scores import crps, pinball
+from models.progress import SILENT, Progress
+from models.records.curves import Curves, CurveSpec
+
+_FEWEST_TEST_YEARS = 8
+_TAIL = 0.99
+# A clear win is this much in CRPS, at this one-sided level, with no loss in the tail.
+_MARGIN, _CONFIDENCE = 0.02, 0.99
+
+
+class Auto(CurveSpec):
+    """`calibrated`, unless another model clearly wins a backtest on this series."""
+
+    type: Literal["auto"]
+
+
+@dataclass(frozen=True)
+class _Chosen:
+    """A fitted model that also stores why it was chosen."""
+
+    fitted: Fitted
+    selection: Selection
+    refit: Callable[[int], Fitted]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.fitted, name)
+
+    def earlier(self, end: int) -> Fitted:
+        """The contest has made this fit already, unless it resolved the model otherwise then."""
+        known = self.refit(end)
+        return known if known.resolved() == self.fitted.resolved() else self.fitted.earlier(end)
+
+    def stored(self, header: Result) -> CurveFit:
+        return self.fitted.stored(header).model_copy(update={"selection": self.selection})
+
+
+class _Contest:
+    """Scores are kept by year, so that a backtest of `auto` computes each once."""
+
+    def __init__(self, spec: Auto, curves: Curves) -> None:
+        self._curves = curves
+        shared: dict[str, Any] = {"year_start": spec.year_start, "min_coverage": spec.min_coverage}
+        points = len(curves.grid)
+        basis = Basis(location=min(max(points // 3, 3), 8), scale=4 if points >= 20 else 1)
+        cyclic = curves.step != "curves"
+        self._entrants: dict[str, tuple[Forecaster, CurveSpec]] = {
+            "calibrated": (CALIBRATED, Calibrated(type="calibrated", **shared)),
+            "climatology": (CLIMATOLOGY, Climatology(type="climatology", **shared)),
+            "fgev": (FUNCTIONAL, Fgev(type="fgev", **shared)),
+            "fgaev": (FUNCTIONAL, Fgaev(type="fgaev", basis=basis, cyclic=cyclic, **shared)),
+        }
+        self._fitters: dict[str, Fitter] = {}
+        self._calibrated: dict[int, Fitted] = {}  # the costly ones, for the track record
+        self._scores: dict[tuple[str, int], Floats] = {}
+
+    def fit(self, end: int, progress: Progress) -> Any:
+        known = self._curves.before(end)
+        rows = years_to_test(known)
+        scores = {}
+        if len(rows) >= _FEWEST_TEST_YEARS:
+            for name in progress.each(list(self._entrants), "Comparing models on past years"):
+                forecaster, spec = self._entrants[name]
+                try:
+                    forecaster.check(spec, known)
+                    scores[name] = np.array([self._score(name, row) for row in rows])
+                except DataError:
+                    continue
+        selection = _select(scores, [known.label(row) for row in rows])
+        return _Chosen(
+            self._fit(selection.chosen, end), selection, partial(self._fit, selection.chosen)
+        )
+
+    def _fit(self, name: str, end: int) -> Fitted:
+        if name not in self._fitters:
+            forecaster, spec = self._entrants[name]
+            self._fitters[name] = forecaster.fitter(spec, self._curves)
+        if name != "calibrated":
+            return self._fitters[name](end, SILENT)
+        if end not in self._calibrated:
+            self._calibrated[end] = self._fitters[name](end, SILENT)
+        return self._calibrated[end]
+
+    def _score(self, name: str, row: int) -> Floats:
+        if (name, row) not in self._scores:
+            observed, recorded = self._curves.values[row], self._curves.recorded[row]
+            with np.errstate(over="ignore", invalid="ignore"):
+                forecast = self._fit(name, row).predict(1)[0]
+                losses = [
+                    crps(forecast, observed),
+                    pinball(forecast.quantile(_TAIL), observed, _TAIL),
+                ]
+            self._scores[name, row] = np.array(losses)[:, recorded].mean(axis=1)
+        if not np.isfinite(self._scores[name, row]).all():
+            raise DataError("The forecast overflows.")
+        return self._scores[name, row]
+
+
+def _select(scores: Mapping[str, Floats], labels: Sequence[str]) -> Selection:
+    """`scores` has a row for each test year: its CRPS and its tail loss."""
+    if "calibrated" not in scores:
+        reason = "The record is too short to compare models, so the default, `calibrated`, is used."
+        return Selection(chosen="calibrated", reason=reason, candidates=[])
+    default = scores["calibrated"]
+    candidates = [
+        Candidate(type=name, crps=losses[:, 0].mean(), pinball=losses[:, 1].mean())
+        for name, losses in scores.items()
+    ]
+    span = f"{labels[0]} to {labels[-1]}"
+    winners = [entry for entry in candidates if _clearly_beats(scores[entry.type], default)]
+    if not winners:
+        reason = f"No other model clearly beat `calibrated` in forecasts of {span}."
+        return Selection(chosen="calibrated", reason=reason, candidates=candidates)
+    best = min(winners, key=lambda entry: entry.crps)
+    reason = (
+        f"In forecasts of {span}, `{best.type}` had a CRPS "
+        f"{1 - best.crps / default[:, 0].mean():.0%} below that of `calibrated`, by more than "
+        f"chance explains, and no greater loss at the {_TAIL} quantile."
+    )
+    return Selection(chosen=best.type, reason=reason, candidates=candidates)
+
+
+def _clearly_beats(challenger: Floats, default: Floats) -> bool:
+    gains, tail_gains = (default - challenger).T
+    error = gains.std(ddof=1) / np.sqrt(len(gains))
+    needed = max(_MARGIN * default[:, 0].mean(), stdtrit(len(gains) - 1, _CONFIDENCE) * error)
+    return bool(gains.mean() > needed and tail_gains.mean() >= 0)
+
+
+def _never_stored(fit: Any, curves: Curves) -> Fitted:
+    raise AssertionError("A fit holds the model that `auto` chose")
+
+
+AUTO = Forecaster(CALIBRATED.check, lambda spec, curves: _Contest(spec, curves).fit, _never_stored)

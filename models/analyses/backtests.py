@@ -1,0 +1,134 @@
+"""The backtest job: its request, its result and the function between them."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from models.analyses.curve_forecast import QuantileOptions
+from models.analyses.hindcast import FEWEST_TRAINING_YEARS, years_to_test
+from models.analyses.registry import FORECASTERS, CurveModel
+from models.analyses.scoring import Scores, TestedYear, run_years, summarise
+from models.base import NUMERIC, DataError, Frozen, Notice, Result, Scope
+from models.forecasts.bands import BandSpec
+from models.forecasts.calibrated.model import fit_calibrated
+from models.forecasts.calibrated.spec import Calibrated
+from models.forecasts.climatology import Climatology
+from models.forecasts.functional.spec import Fgaev
+from models.limits import check_backtest_size
+from models.numerics.resampling import Estimate, YearResampler
+from models.numerics.scores import CRPS_LEVELS, CRPS_WEIGHTS, pinball
+from models.progress import SILENT, Progress
+from models.records.curves import Curves, cut_curves
+from models.records.quality import series_warnings
+from models.records.series import Series
+
+_FEWEST_TEST_YEARS = 3
+
+
+class BacktestRequest(QuantileOptions, Scope):
+    models: Annotated[list[CurveModel], Field(min_length=1, max_length=8)] = [
+        Calibrated(type="calibrated"),
+        Climatology(type="climatology"),
+        Fgaev(type="fgaev"),
+    ]
+    test_years: Annotated[int, Field(ge=_FEWEST_TEST_YEARS, le=200), NUMERIC] | None = None
+    """How many of the last years to forecast: 30, or fewer on a short record."""
+
+    @model_validator(mode="after")
+    def _same_years(self) -> Self:
+        if len({(model.year_start, model.min_coverage) for model in self.models}) > 1:
+            raise ValueError("Give all `models` the same `year_start` and `min_coverage`")
+        return self
+
+
+class ModelScores(Scores):
+    model: CurveModel
+    """As it was asked for; `by_year` has what each year chose."""
+
+
+class MaximumScores(Frozen):
+    crps: Estimate
+    interval_coverage: Estimate
+    """The share of years whose maximum lay between the 5% and 95% quantiles."""
+
+
+class Backtest(Result):
+    test_years: list[str]
+    bands: BandSpec | None
+    models: list[ModelScores]
+    annual_maximum: MaximumScores | None
+
+
+def check_backtest(request: BacktestRequest, series: Series) -> tuple[Curves, list[int]]:
+    curves = cut_curves(series, request.models[0], request)
+    curves.require(
+        FEWEST_TRAINING_YEARS + (request.test_years or _FEWEST_TEST_YEARS), "this backtest"
+    )
+    rows, draws = (
+        years_to_test(curves, request.test_years),
+        request.bands.draws if request.bands else 1,
+    )
+    check_backtest_size(
+        len(request.models), len(rows), len(request.quantiles), draws, len(curves.grid)
+    )
+    return curves, rows
+
+
+def run_backtest(request: BacktestRequest, series: Series, progress: Progress = SILENT) -> Backtest:
+    """A model that cannot serve the series is named in a warning, and the others go on."""
+    curves, rows = check_backtest(request, series)
+
+    def run(model: CurveModel, share: Progress) -> list[TestedYear]:
+        forecaster = FORECASTERS[model.type]
+        forecaster.check(model, curves.before(rows[0]))
+        fitter = forecaster.fitter(model, curves)
+        return run_years(
+            fitter, curves, rows, request.quantiles, request.bands, request.seed, share
+        )
+
+    baseline = run(Climatology(type="climatology"), progress.part(0, 0.05))
+    resampler = YearResampler(len(rows), np.random.default_rng(request.seed))
+    scored, refusals = [], []
+    for index, model in enumerate(request.models):
+        share = progress.part(0.05, 0.95).part(
+            index / len(request.models), (index + 1) / len(request.models)
+        )
+        try:
+            scores = summarise(run(model, share), baseline, curves, request.quantiles, resampler)
+            scored.append(ModelScores(model=model, **dict(scores)))
+        except DataError as reason:
+            refusals.append(f"`models[{index}]` ({model.type}) is left out. {reason}")
+    if not scored:
+        raise DataError(" ".join(refusals))
+    skipped = [Notice(code="model_left_out", message=message) for message in refusals]
+    return Backtest(
+        years=curves.years,
+        tail=request.tail,
+        seed=request.seed,
+        unit=series.unit,
+        warnings=[*series_warnings(series), *curves.warnings, *skipped],
+        test_years=[curves.label(row) for row in rows],
+        bands=request.bands,
+        models=scored,
+        annual_maximum=_score_maxima(curves, rows, resampler),
+    )
+
+
+def _score_maxima(
+    curves: Curves, rows: list[int], resampler: YearResampler
+) -> MaximumScores | None:
+    if curves.step == "curves":
+        return None
+    levels = np.append(CRPS_LEVELS, [0.05, 0.95])
+    try:
+        models = [fit_calibrated(Calibrated(type="calibrated"), curves.before(row)) for row in rows]
+    except DataError:
+        return None
+    quantiles = np.array([model.maxima(1)[0].quantile(levels) for model in models])
+    observed = np.nanmax(curves.values[rows], axis=1)
+    losses = pinball(quantiles[:, :-2], observed[:, None], CRPS_LEVELS) @ CRPS_WEIGHTS
+    inside = (quantiles[:, -2] <= observed) & (observed <= quantiles[:, -1])
+    return MaximumScores(
+        crps=resampler.mean(losses), interval_coverage=resampler.mean(1.0 * inside)
+    )

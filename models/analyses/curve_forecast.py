@@ -1,0 +1,183 @@
+"""A forecast: what is asked for, what comes back, and the function between them."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from models.analyses.annual_maximum import AnnualMaximum, forecast_maxima
+from models.analyses.track_record import TrackRecord, track_record
+from models.arrays import Floats
+from models.base import NUMERIC, DataError, Frozen, Notice, Probability, Result
+from models.forecasts.bands import Band, BandSpec, BandTarget
+from models.forecasts.interface import Fitted, Predictive, Selection
+from models.numerics.distributions.gev import Gev
+from models.progress import Progress
+from models.records.curves import Curves, Grid
+
+# How far outside the record a quantile may lie without a warning, in ranges of the record.
+_PLAUSIBLE_REACH = 1.0
+
+
+class QuantileOptions(Frozen):
+    quantiles: Annotated[list[Probability], Field(min_length=1, max_length=200)] = [
+        0.5,
+        0.99,
+        0.999,
+    ]
+    bands: BandSpec | None = BandSpec()
+    """null skips the bootstrap."""
+
+
+class ForecastOptions(QuantileOptions):
+    horizon: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 1
+    """Years ahead, 30 at most; for `boot_expos`, steps ahead."""
+    track_record: bool = True
+    """Also report how often each quantile was exceeded in past years."""
+
+
+class Interval(Frozen):
+    lower: list[float]
+    upper: list[float]
+
+
+class QuantileCurve(Frozen):
+    p: float
+    value: list[float]
+    pointwise: Interval | None
+    """Covers each grid point with the bands' level."""
+    simultaneous: Interval | None
+    """Covers the whole curve with the bands' level."""
+
+
+class ForecastStep(Frozen):
+    step: int
+    label: str
+    location: list[float] | None = None
+    scale: list[float] | None = None
+    shape: list[float] | None = None
+    point: list[float] | None = None
+    """For `boot_expos`: the mean of the draws."""
+    interval: Interval | None = None
+    """For `boot_expos`: covers the value with the bands' level."""
+    quantiles: list[QuantileCurve]
+    annual_maximum: AnnualMaximum | None = None
+
+
+class Bands(BandSpec):
+    target: BandTarget
+    """What the bands cover: see docs/methods.md."""
+
+
+class ForecastBody(Result):
+    bands: Bands | None
+    grid: Grid
+    steps: list[ForecastStep]
+    annual_maximum: AnnualMaximum | None = None
+    """That of the first step."""
+    track_record: TrackRecord | None = None
+    selection: Selection | None = None
+
+
+def forecast_curves(
+    fitted: Fitted, curves: Curves, options: ForecastOptions, header: Result, progress: Progress
+) -> ForecastBody:
+    """`header` has the fit's fields and warnings, and the seed of this forecast."""
+    warnings = list(header.warnings)
+    levels = np.array(options.quantiles)[:, None]
+    bands: list[list[Band]] | None = None
+    # Overflow is looked for in the results, where it can be named.
+    with np.errstate(over="ignore", invalid="ignore"):
+        distributions = fitted.predict(options.horizon)
+        quantiles = np.array([distribution.quantile(levels) for distribution in distributions])
+        warnings += _check_plausible(quantiles, curves, options)
+        if options.bands:
+            rng = np.random.default_rng(header.seed)
+            try:
+                bands = fitted.bands(
+                    options.horizon, options.quantiles, options.bands, rng, progress.part(0, 0.7)
+                )
+                _check_finite(bands)
+            except DataError as reason:
+                bands = None
+                warnings.append(Notice(code="no_bands", message=f"{reason} The bands are null."))
+        record = None
+        if options.track_record:
+            rng = np.random.default_rng(header.seed)
+            record, doubts = track_record(
+                fitted, curves, options.quantiles, rng, progress.part(0.7, 1)
+            )
+            warnings += doubts
+
+    maxima = forecast_maxima(fitted, curves, options.horizon)
+    steps = [
+        ForecastStep(
+            step=index + 1,
+            label=curves.label(len(curves) + index),
+            **_parameters(distribution, curves.sign),
+            annual_maximum=maxima.describe(index, options.quantiles, curves.sign)
+            if maxima
+            else None,
+            quantiles=[
+                _curve(p, quantiles[index, k], bands[index][k] if bands else None, curves.sign)
+                for k, p in enumerate(options.quantiles)
+            ],
+        )
+        for index, distribution in enumerate(distributions)
+    ]
+    described = None
+    if bands and options.bands:
+        described = Bands(**dict(options.bands), target=fitted.band_target)
+    fields = dict(header) | {"warnings": warnings}
+    return ForecastBody(
+        **fields,
+        bands=described,
+        grid=curves.grid,
+        steps=steps,
+        annual_maximum=steps[0].annual_maximum,
+        track_record=record,
+    )
+
+
+def _parameters(distribution: Predictive, sign: float) -> dict[str, Any]:
+    return distribution.on_grid(sign) if isinstance(distribution, Gev) else {}
+
+
+def _curve(p: float, value: Floats, band: Band | None, sign: float) -> QuantileCurve:
+    def interval(edges: Floats) -> Interval:
+        lower, upper = (sign * edges + 0.0)[:: int(sign)].tolist()
+        return Interval(lower=lower, upper=upper)
+
+    return QuantileCurve(
+        p=p,
+        value=(sign * value + 0.0).tolist(),
+        pointwise=interval(band.pointwise) if band else None,
+        simultaneous=interval(band.simultaneous) if band else None,
+    )
+
+
+def _check_finite(bands: list[list[Band]]) -> None:
+    if not all(np.isfinite(band.simultaneous).all() for step in bands for band in step):
+        raise DataError("The bootstrap draws overflow.")
+
+
+def _check_plausible(quantiles: Floats, curves: Curves, options: ForecastOptions) -> list[Notice]:
+    """`quantiles` is (steps, probabilities, points)."""
+    if not np.isfinite(quantiles).all():
+        raise DataError(
+            "The forecast overflows. Ask for a shorter `horizon` or a less extreme quantile, or "
+            "choose a model that does not extrapolate."
+        )
+    low, high = np.nanmin(curves.values), np.nanmax(curves.values)
+    outside = np.maximum(quantiles - high, low - quantiles) / (high - low)
+    step, k, point = np.unravel_index(outside.argmax(), outside.shape)
+    if outside[step, k, point] <= _PLAUSIBLE_REACH:
+        return []
+    ends = sorted([curves.sign * low + 0.0, curves.sign * high + 0.0])
+    reached = curves.sign * quantiles[step, k, point]
+    message = (
+        f"The {options.quantiles[k]:g} quantile reaches {reached:.4g} "
+        f"in {curves.label(len(curves) + int(step))}, far outside the record ({ends[0]:.4g} to "
+        f"{ends[1]:.4g}). It rests on the model's form more than on the data."
+    )
+    return [Notice(code="far_outside_record", message=message)]

@@ -1,0 +1,48 @@
+"""One-year-ahead forecasts of past years, each made from the years before it alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Flags, Floats
+from models.forecasts.interface import Predictive
+from models.numerics.scores import pinball
+from models.records.curves import Curves
+
+DEFAULT_YEARS = 30
+FEWEST_TRAINING_YEARS = 10
+_ENOUGH_TRAINING_YEARS = 20
+
+
+def years_to_test(curves: Curves, wanted: int | None = None) -> list[int]:
+    """The rows of the last years. By default a short record keeps half its years for training."""
+    rows: list[int] = np.flatnonzero(curves.present).tolist()
+    training = FEWEST_TRAINING_YEARS
+    if wanted is None:
+        training = max(training, min(len(rows) // 2, _ENOUGH_TRAINING_YEARS))
+    return rows[training:][-(wanted or DEFAULT_YEARS) :]
+
+
+@dataclass(frozen=True)
+class QuantileOutcomes:
+    """(probabilities, points) each, zero where nothing was recorded."""
+
+    exceeded: Flags
+    expected: Floats
+    loss: Floats
+
+
+def quantile_outcomes(
+    forecast: Predictive, curves: Curves, row: int, probabilities: Sequence[float]
+) -> QuantileOutcomes:
+    levels, recorded = np.array(probabilities)[:, None], curves.recorded[row]
+    quantiles, observed = forecast.quantile(levels), curves.values[row]
+    expected = np.broadcast_to(1 - levels, quantiles.shape)
+    if (quantiles == 0).any():
+        # A quantile that falls among the dry days is exceeded only as often as it rains.
+        expected = np.where(
+            quantiles == 0, np.minimum(forecast.exceedance(0.0), expected), expected
+        )
+    loss = np.where(recorded, pinball(quantiles, observed, levels), 0.0)
+    return QuantileOutcomes(recorded & (observed > quantiles), expected * recorded, loss)

@@ -1,0 +1,118 @@
+"""The peaks of the clusters above a threshold."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from models.base import DataError, Notice, Scope
+from models.extremes.clusters import intervals_estimate
+from models.extremes.data.dataset import Dataset, Exposure, ThresholdCurve
+from models.extremes.data.observed import Observed, observe
+from models.extremes.data.thresholds import choose_threshold, find_peaks, fixed_threshold
+from models.extremes.data.timeline import Covariate
+from models.extremes.result import FittedThreshold, ThresholdCandidate
+from models.extremes.spec import PeakSpec, QuantileThreshold
+from models.extremes.terms import columns_of
+from models.records.series import Series
+
+_CLUSTERED_BELOW = 0.7
+
+
+def settle_threshold(
+    spec: PeakSpec, observed: Observed, scope: Scope
+) -> tuple[PeakSpec, FittedThreshold]:
+    candidates: list[ThresholdCandidate] = []
+    if spec.threshold == "auto":
+        rng = np.random.default_rng(scope.seed)
+        curve, candidates = choose_threshold(observed, spec.decluster, scope.sign, rng)
+        spec = spec.model_copy(update={"threshold": scope.sign * float(curve.coefficients[0])})
+    else:
+        curve = fixed_threshold(observed, spec.threshold, scope.sign)
+    return spec, describe_threshold(curve, observed, scope.sign, candidates)
+
+
+def describe_threshold(
+    curve: ThresholdCurve,
+    observed: Observed,
+    sign: float,
+    candidates: Sequence[ThresholdCandidate] = (),
+) -> FittedThreshold:
+    row = observed.frame.take(np.zeros(1, dtype=np.int64))
+    names = [
+        name or "intercept" for part in columns_of(curve.terms, row, row) for name in part.names
+    ]
+    values = (sign * curve.coefficients + 0.0).tolist()
+    return FittedThreshold(
+        value=None if curve.terms else values[0],
+        coefficients=dict(zip(names, values, strict=True)),
+        candidates=list(candidates),
+    )
+
+
+def peak_dataset(
+    spec: PeakSpec,
+    series: Series,
+    scope: Scope,
+    names: Sequence[str],
+    others: Mapping[str, Covariate],
+    settled: FittedThreshold | None,
+) -> tuple[Dataset, PeakSpec, FittedThreshold]:
+    """With `settled`, the threshold is not chosen or fitted again."""
+    observed = observe(spec, series, scope, names, others)
+    if observed.per_year is None and (spec.type == "point_process" or not spec.stationary):
+        raise DataError("The series has no dates. Send `time`, or set `model.per_year`.")
+    asked_index = getattr(spec, "extremal_index", None)
+    if asked_index:
+        spec = spec.model_copy(update={"decluster": "none"})
+    if settled is None:
+        spec, settled = settle_threshold(spec, observed, scope)
+    terms = spec.threshold.terms if isinstance(spec.threshold, QuantileThreshold) else []
+    curve = ThresholdCurve(terms, scope.sign * np.array(list(settled.coefficients.values())))
+    found = find_peaks(observed, curve.at(observed.frame), spec.decluster)
+    if not len(found.peaks):
+        extreme = scope.sign * observed.values.max()
+        raise DataError(f"No value passes the threshold; the most extreme is {extreme:g}.")
+
+    warnings = list(observed.warnings)
+    index = intervals_estimate(found.exceedances, observed.stretch)
+    if settled.candidates and settled.value == settled.candidates[0].threshold:
+        message = (
+            f"The automatic threshold, {settled.value:g}, is the mildest that was tried. If the "
+            "tail changes further out, rare levels are biased: see the `thresholds` diagnostic."
+        )
+        warnings.append(Notice(code="threshold_at_edge", message=message))
+    weight = max(index, 0.01) if asked_index == "auto" else asked_index or 1.0
+    if asked_index:
+        spec = spec.model_copy(update={"extremal_index": weight})
+    elif found.run == 0 and index < _CLUSTERED_BELOW:
+        message = (
+            f"Exceedances come in clusters (extremal index {index:.2f}) but are treated as "
+            "independent: intervals are too narrow, and a period counts values, not events. "
+            'Set `model.decluster` or `model.extremal_index` to "auto".'
+        )
+        warnings.append(Notice(code="clustered_exceedances", message=message))
+    is_peak = np.zeros(len(observed.values), dtype=bool)
+    is_peak[found.peaks] = True
+    dated = observed.per_year is not None
+    exposure = Exposure(
+        observed.frame,
+        1 / (observed.per_year or 1.0),
+        is_peak,
+        len(found.exceedances),
+        curve,
+        dated,
+        weight,
+    )
+    dataset = Dataset(
+        values=observed.values[found.peaks],
+        frame=observed.frame.take(found.peaks),
+        labels=series.stamps(observed.rows[found.peaks]),
+        rank=np.zeros(len(found.peaks), dtype=np.int64),
+        timeline=observed.timeline,
+        layout=observed.layout,
+        years=observed.years,
+        exposure=exposure,
+        warnings=warnings,
+    )
+    decluster = "none" if spec.decluster == "none" else found.run
+    return dataset, spec.model_copy(update={"decluster": decluster}), settled

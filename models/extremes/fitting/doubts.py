@@ -1,0 +1,105 @@
+"""Reasons to distrust a fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import chdtri
+
+from models.arrays import Floats
+from models.base import Notice, listed
+from models.extremes.predictors import Predictors
+from models.extremes.result import AndersonDarling, Convergence
+from models.extremes.terms import Frame, is_seasonal
+
+_SHORT = 15
+_IRREGULAR_SHAPE, _HEAVY_SHAPE = -0.5, 0.7
+# Strict, because every fit takes these tests.
+_SIGNIFICANCE = 0.005
+_WORST_R_HAT, _FEWEST_EFFECTIVE_DRAWS = 1.01, 400
+
+
+def fit_doubts(
+    predictors: Predictors,
+    coefficients: Floats,
+    residuals: Floats,
+    test: AndersonDarling | None,
+    chains: Mapping[str, Convergence],
+) -> list[Notice]:
+    data, doubts = predictors.data, {}
+    shape = predictors.distribution(coefficients, predictors.matrices(data.frame)).shape
+    if data.count < _SHORT:
+        doubts["short_sample"] = (
+            f"Only {data.count} extremes: rare levels are little more than a guess."
+        )
+    if "shape" in predictors.terms and shape.min() < _IRREGULAR_SHAPE:
+        doubts["irregular_shape"] = (
+            f"The shape is {shape.min():.2f}. Below -0.5 the end point sits just above the largest "
+            'value and the usual intervals fail. Compare the method "bayes".'
+        )
+    if "shape" in predictors.terms and shape.max() > _HEAVY_SHAPE:
+        doubts["heavy_shape"] = (
+            f"The shape is {shape.max():.2f}, far heavier than nature's usual tails, so rare "
+            'levels may be absurdly high. Look for errors, and compare the method "bayes".'
+        )
+    if not np.isfinite(residuals).all():
+        outside = [data.labels[row] for row in np.flatnonzero(~np.isfinite(residuals))]
+        doubts["outside_support"] = (
+            f"The fit says that the values of {listed(outside, 5)} are impossible. Use another "
+            f"method."
+        )
+    elif test and test.p_value <= _SIGNIFICANCE:
+        doubts["poor_fit"] = (
+            f"The Anderson-Darling test rejects the model (p = {test.p_value:.3f}). See its "
+            "diagnostics; a higher threshold, longer blocks or terms may mend it."
+        )
+    # Those tests need independent extremes.
+    doubts |= _patterns(predictors, residuals) if predictors.weight == 1 else {}
+    if poor := [
+        name
+        for name, entry in chains.items()
+        if entry.r_hat > _WORST_R_HAT or entry.effective_sample_size < _FEWEST_EFFECTIVE_DRAWS
+    ]:
+        doubts["poor_mixing"] = (
+            f"The chains have not settled for {listed(poor, 8)} (R-hat above {_WORST_R_HAT}, or "
+            f"under {_FEWEST_EFFECTIVE_DRAWS} effective draws). Use fewer terms or firmer priors."
+        )
+    return [Notice(code=code, message=message) for code, message in doubts.items()]
+
+
+def _patterns(predictors: Predictors, residuals: Floats) -> dict[str, str]:
+    """A trend or a season left in the residuals, or in when the peaks come."""
+    data, found = predictors.data, {}
+    terms = [term for terms in predictors.terms.values() for term in terms]
+    first = data.rank == 0
+    ranks = np.argsort(np.argsort(residuals[first], kind="stable")).astype(float)
+    # Tied residuals take their mean rank, or the order of time would look like a trend.
+    _, group = np.unique(residuals[first], return_inverse=True)
+    ranks = (np.bincount(group, ranks) / np.bincount(group))[group]
+    frame, exposure = data.frame.take(first), data.exposure
+    changing = not all(map(is_seasonal, terms))
+    rate_changes = False
+    if exposure and exposure.dated and not exposure.threshold.terms:
+        rate_changes = _explains(exposure.frame.time[:, None], exposure.is_peak.astype(float))
+    if not changing and (rate_changes or _explains(frame.time[:, None], ranks)):
+        found["trend_ignored"] = (
+            "The extremes change over the years, and the model does not. Its levels describe the "
+            'record as a whole, not today. Add the term "time" or a covariate.'
+        )
+    short_blocks = (data.layout.block_months or 12) < 12
+    if short_blocks and not any(map(is_seasonal, terms)) and _explains(_waves(frame), ranks):
+        found["season_ignored"] = (
+            "The blocks differ by season, and the model does not. Add harmonics."
+        )
+    return found
+
+
+def _waves(frame: Frame) -> Floats:
+    return np.column_stack([wave(2 * np.pi * frame.season) for wave in (np.sin, np.cos)])
+
+
+def _explains(columns: Floats, response: Floats) -> bool:
+    """The score test: n R^2 is chi-squared."""
+    columns, response = columns - columns.mean(axis=0), response - response.mean()
+    fitted = columns @ np.linalg.lstsq(columns, response)[0]
+    limit = chdtri(columns.shape[1], _SIGNIFICANCE)
+    return bool(len(response) * (fitted @ fitted) > limit * (response @ response))

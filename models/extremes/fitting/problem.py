@@ -1,0 +1,168 @@
+"""A likelihood laid out for the core, on standardised values and columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError
+from models.extremes.predictors import Matrices, Predictors, distinct_rows
+from models.extremes.terms import Columns, check_identified
+from models.numerics.kernels.fitting import Term, build_design, build_sample, evaluate
+from models.numerics.kernels.layout import LOCATION, LOG_SCALE, SHAPE, Design, Sample
+
+_ROLES = {"location": LOCATION, "log_rate": LOCATION, "log_scale": LOG_SCALE, "shape": SHAPE}
+_FEWEST = 5
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The user's coefficients are `offset + to_natural @ point`."""
+
+    design: Design
+    values: Floats  # standardised; the data's own rows come first
+    density_weight: Floats
+    measure_weight: Floats
+    centre: float
+    spread: float
+    to_natural: Floats
+    offset: Floats
+
+    @property
+    def sample(self) -> Sample:
+        return build_sample(self.values, self.density_weight, self.measure_weight)
+
+    def natural(self, point: Floats) -> Floats:
+        return self.offset + point @ self.to_natural.T
+
+    def point(self, natural: Floats) -> Floats:
+        return np.asarray(np.linalg.solve(self.to_natural, natural - self.offset))
+
+    def log_likelihood(self, point: Floats) -> float:
+        """In the user's unit."""
+        value, _ = evaluate(self.design, self.sample, point)
+        return float(value - self.density_weight.sum() * np.log(self.spread))
+
+    def with_shape_prior(self, sd: float | None) -> Design:
+        if sd is None:
+            return self.design
+        return self.design._replace(prior=(self.design.role == SHAPE) / sd**2)
+
+    def precision(self, log_weights: Floats, shape_prior_sd: float | None) -> Floats:
+        """Of all the penalties together."""
+        weights = np.zeros(len(self.offset))
+        for (first, end, _), log_weight in zip(self.design.smooths, log_weights, strict=True):
+            weights[first:end] = np.exp(log_weight)
+        prior = np.diag(self.with_shape_prior(shape_prior_sd).prior)
+        return np.asarray(weights[:, None] * self.design.roughness + prior)
+
+
+def size_problem(predictors: Predictors) -> Problem:
+    """The likelihood of how large the extremes are and, for a point process, how many."""
+    data, spec = predictors.data, predictors.spec
+    columns = {name: predictors.columns(name, data.frame) for name in spec.terms()}
+    _check_size(predictors, columns)
+    matrices, values = predictors.matrices(data.frame), data.values
+    density, measure = np.full(len(values), predictors.weight), np.zeros(len(values))
+    centre, spread = float(np.median(values)), float(np.abs(values - np.median(values)).mean())
+    if data.exposure is None:
+        measure = np.append(data.rank[1:] == 0, True).astype(float)
+    elif spec.type == "gpd":
+        values = values - matrices["threshold"][:, 0]
+        centre, spread = 0.0, float(values.mean())
+    else:
+        watched = np.full(len(data.exposure.frame), data.exposure.years_each)
+        rows, years = distinct_rows(predictors.matrices(data.exposure.frame), watched)
+        values = np.append(values, rows["threshold"])
+        density, measure = np.append(density, 0 * years), np.append(measure, years)
+        matrices = {name: np.vstack([matrix, rows[name]]) for name, matrix in matrices.items()}
+    if predictors.proportional:
+        if data.values.min() < 0 < data.values.max():
+            raise DataError('A "proportional" scale needs extremes that all have the same sign.')
+        centre = 0.0
+    design, to_natural = _standardised(
+        columns, matrices, predictors.fixed_shape, predictors.proportional
+    )
+    offset = np.zeros(len(to_natural))
+    if "location" in columns:
+        to_natural[predictors.places["location"]] *= spread
+        offset[0] = centre
+    if not predictors.proportional:
+        offset[predictors.places["log_scale"].start] = np.log(spread)
+    return Problem(
+        design, (values - centre) / spread, density, measure, centre, spread, to_natural, offset
+    )
+
+
+def rate_problem(predictors: Predictors) -> Problem:
+    """Poisson regression for the clusters a year.
+
+    With a value of 0, a scale of 1 and a shape of 0, the core's two terms are a m - b exp(m) for
+    the location m: the Poisson log-likelihood of a events in b years.
+    """
+    exposure = predictors.data.exposure
+    assert exposure is not None
+    columns = {"log_rate": predictors.columns("log_rate", exposure.frame)}
+    check_identified("model.rate", columns["log_rate"])
+    matrix = np.hstack([part.matrix for part in columns["log_rate"]])
+    weights = np.column_stack(
+        [exposure.weight * exposure.is_peak, np.full(len(matrix), exposure.years_each)]
+    )
+    matrices, weights = distinct_rows({"log_rate": matrix}, weights)
+    design, to_natural = _standardised(columns, matrices, 0.0, False)
+    events, years = weights.T
+    offset = np.zeros(len(to_natural))
+    offset[0] = np.log(events.sum() / years.sum())
+    return Problem(
+        design, 0 * years, events, years * np.exp(offset[0]), 0.0, 1.0, to_natural, offset
+    )
+
+
+def _check_size(predictors: Predictors, columns: Mapping[str, Sequence[Columns]]) -> None:
+    data = predictors.data
+    free = sum(
+        1 if part.root is not None else len(part.names) for ps in columns.values() for part in ps
+    )
+    if data.count < (needed := max(_FEWEST, free + 2)):
+        kind, way = (
+            ("peaks", "lower the threshold") if data.exposure else ("blocks", "send more years")
+        )
+        raise DataError(
+            f"Too few {kind}: the model needs {needed}, and there are {data.count}. "
+            f"Use fewer terms, or {way}."
+        )
+    distinct = np.unique(data.values)
+    if len(distinct) < 3 or np.ptp(distinct) <= max(1e-13 * np.abs(distinct).max(), 1e-100):
+        raise DataError(
+            f"The extremes are constant, or take only {len(distinct)} values, so no distribution "
+            "can be fitted. Check that the right column and tail were chosen."
+        )
+    for name, parts in columns.items():
+        check_identified(f"model.{name.removeprefix('log_')}", parts)
+
+
+def _standardised(
+    columns: Mapping[str, Sequence[Columns]],
+    matrices: Matrices,
+    fixed_shape: float,
+    proportional: bool,
+) -> tuple[Design, Floats]:
+    """Columns are centred, and a term's are made orthonormal unless a penalty shapes them."""
+    terms, size = [], sum(matrices[name].shape[1] for name in columns)
+    to_natural, at = np.zeros((size, size)), 0
+    for name, parts in columns.items():
+        intercept = at
+        for part in parts:
+            own = slice(at, at + len(part.names))
+            matrix = matrices[name][:, own.start - intercept : own.stop - intercept]
+            mean = part.matrix.mean(axis=0) * (at > intercept)
+            transform = np.eye(len(mean))
+            if part.root is None:
+                triangle = np.linalg.qr((part.matrix - mean) / np.sqrt(len(part.matrix)), mode="r")
+                transform = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
+            to_natural[own, own] = transform
+            to_natural[intercept, own] -= mean @ transform
+            terms.append(Term(_ROLES[name], (matrix - mean) @ transform, part.root))
+            at = own.stop
+    return build_design(terms, fixed_shape, proportional), to_natural

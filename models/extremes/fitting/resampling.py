@@ -1,0 +1,148 @@
+"""The parametric bootstrap, and the goodness-of-fit test that rests on it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError
+from models.extremes.fitting.estimate import SHAPE_PRIOR_SDS, Estimate, by_moments, usable
+from models.extremes.fitting.problem import Problem
+from models.extremes.predictors import Predictors
+from models.extremes.result import AndersonDarling
+from models.extremes.spec import MOMENT_METHODS
+from models.numerics.distributions.gev import Gev, stretch
+from models.numerics.kernels.fitting import build_sample, evaluate, maximise
+from models.progress import SILENT, Progress
+
+_BATCH_VALUES = 200_000
+_TEST_DRAWS, _FEWER_TEST_DRAWS, _LARGE_SAMPLE = 999, 199, 1000
+
+
+class Simulator:
+    """Every model is a transformation of independent unit exponentials, its residuals."""
+
+    def __init__(self, predictors: Predictors, problem: Problem, estimate: Estimate) -> None:
+        self._predictors, self._problem, self._estimate = predictors, problem, estimate
+        self._data = predictors.data
+        self._matrices = predictors.matrices(self._data.frame)
+
+    def residuals(self, values: Floats, points: Floats) -> Floats:
+        fitted = self._distribution(points)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._data.exposure:
+                return fitted.reduced(values) - fitted.reduced(self._matrices["threshold"][:, 0])
+            # A block's values are the first points of a Poisson process; these are its gaps.
+            measure = np.exp(-fitted.reduced(values))
+            return np.asarray(
+                measure - np.where(self._data.rank > 0, np.roll(measure, 1, axis=-1), 0)
+            )
+
+    def bootstrap(self, draws: int, rng: np.random.Generator, progress: Progress) -> Floats:
+        points = np.concatenate([points for _, points in self._refits(draws, rng, False, progress)])
+        if len(points) < 0.9 * draws:
+            raise DataError(
+                f"Only {len(points)} of {draws} bootstrap samples could be fitted. Use fewer "
+                'terms, or the method "bayes".'
+            )
+        # The draws are independent, and the data are worth fewer independent values.
+        centre = self._estimate.point
+        return np.asarray(centre + (points - centre) / np.sqrt(self._predictors.weight))
+
+    def anderson_darling(self, rng: np.random.Generator) -> AndersonDarling | None:
+        if self._predictors.weight < 1:
+            return None
+        draws = _TEST_DRAWS if len(self._problem.values) < _LARGE_SAMPLE else _FEWER_TEST_DRAWS
+        observed = _statistic(self.residuals(self._data.values, self._estimate.point))
+        refits = self._refits(draws, rng, True, SILENT)
+        null = np.concatenate([_statistic(self.residuals(*refit)) for refit in refits])
+        if len(null) < draws / 2:
+            return None
+        p_value = (1 + (null >= observed).sum()) / (1 + len(null))
+        return AndersonDarling(statistic=float(observed), p_value=p_value, draws=len(null))
+
+    def _distribution(self, points: Floats) -> Gev:
+        return self._predictors.distribution(self._problem.natural(points), self._matrices)
+
+    def _simulate(self, count: int, rng: np.random.Generator) -> Floats:
+        fitted, rank = self._distribution(self._estimate.point), self._data.rank
+        residuals = rng.exponential(size=(count, len(rank)))
+        if self._data.exposure:
+            reduced = fitted.reduced(self._matrices["threshold"][:, 0]) + residuals
+        else:
+            for order in range(1, rank.max() + 1):
+                later = np.flatnonzero(rank == order)
+                residuals[:, later] += residuals[:, later - 1]
+            reduced = -np.log(residuals)
+        return fitted.location + fitted.scale * stretch(reduced, fitted.shape)
+
+    def _rounded(self, values: Floats) -> Floats:
+        """As coarsely as the data are, or ties alone would fail the test."""
+        distinct = np.unique(self._data.values)
+        if len(distinct) > 0.9 * len(self._data.values):
+            return values
+        step, anchor = np.quantile(np.diff(distinct), 0.25), distinct[0]
+        rounded = anchor + step * np.round((values - anchor) / step)
+        if self._data.exposure:
+            lowest = anchor + step * np.ceil(
+                (self._matrices["threshold"][:, 0] - anchor) / step + 1e-6
+            )
+            # Values that round to the threshold would not have been seen.
+            above = values - self._matrices["threshold"][:, 0]
+            rounded = lowest + step * np.floor(above / step)
+        return np.asarray(rounded)
+
+    def _refits(
+        self, draws: int, rng: np.random.Generator, rounded: bool, progress: Progress
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Batches of simulated values with their estimates; those with none are left out."""
+        problem, spec = self._problem, self._predictors.spec
+        batch = max(_BATCH_VALUES // len(problem.values), 1)
+        for first in progress.each(range(0, draws, batch), "Refitting bootstrap samples"):
+            values = self._simulate(min(batch, draws - first), rng)
+            values = self._rounded(values) if rounded else values
+            centre = self._matrices["threshold"][:, 0] if spec.type == "gpd" else problem.centre
+            standard = (values - centre) / problem.spread
+            if spec.method in MOMENT_METHODS:
+                points = by_moments(self._predictors, standard)
+            else:
+                points = self._by_likelihood(standard, rng)
+            good = np.isfinite(points).all(axis=1)
+            yield values[good], points[good]
+
+    def _by_likelihood(self, standard: Floats, rng: np.random.Generator) -> Floats:
+        problem, estimate, own = self._problem, self._estimate, standard.shape[1]
+        values, measure = (
+            np.tile(p, (len(standard), 1)) for p in (problem.values, problem.measure_weight)
+        )
+        values[:, :own] = standard
+        if own < len(problem.values):
+            # A point process keeps its peaks' times, so the chance in their number is put into
+            # the time watched: a gamma factor with a Poisson count's relative variance.
+            expected = np.maximum(self._expected_counts(), 1e-12)
+            measure[:, own:] *= rng.gamma(expected, 1 / expected, (len(standard), len(expected)))
+        samples = build_sample(values, problem.density_weight, measure)
+        points = np.full((len(standard), len(estimate.point)), np.nan)
+        for sd in dict.fromkeys([estimate.shape_prior_sd, *SHAPE_PRIOR_SDS]):
+            if len(pending := np.flatnonzero(np.isnan(points[:, 0]))):
+                design = problem.with_shape_prior(sd)
+                found = maximise(
+                    design, samples.rows(pending), estimate.point, estimate.log_weights
+                )
+                good = usable(design, found, self._distribution(estimate.point).shape.max() + 1.5)
+                points[pending[good]] = found.coefficients[good]
+        return points
+
+    def _expected_counts(self) -> Floats:
+        own = len(self._data.values)
+        _, at = evaluate(self._problem.design, self._problem.sample, self._estimate.point)
+        location, log_scale, shape = at.predictors[:, own : len(self._problem.values)]
+        reduced = Gev(location, np.exp(log_scale), shape).reduced(self._problem.values[own:])
+        return self._problem.measure_weight[own:] * np.exp(-reduced)
+
+
+def _statistic(residuals: Floats) -> Floats:
+    ordered = np.sort(np.clip(np.nan_to_num(residuals, nan=25.0), 1e-11, 25.0), axis=-1)
+    weights = 2 * np.arange(1, ordered.shape[-1] + 1) - 1
+    terms = weights * (np.log(-np.expm1(-ordered)) - ordered[..., ::-1])
+    return np.asarray(-ordered.shape[-1] - terms.mean(axis=-1))

@@ -1,0 +1,74 @@
+"""The request for the extremal index, and its result."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from models.base import NUMERIC, Frozen, Result
+from models.extremes.result import FittedThreshold
+from models.extremes.spec import OverThreshold, Run
+from models.numerics.resampling import Estimate
+
+
+class BootstrapPaths(Frozen):
+    draws: Annotated[int, Field(ge=10, le=1000), NUMERIC] = 200
+    subsample: bool = True
+
+
+class ExtremalIndex(OverThreshold):
+    """About 1 over the mean length of a spell of extremes."""
+
+    type: Literal["extremal_index"]
+    run: Run | Literal["auto"] = "auto"
+    """For the runs estimator and the clusters: this many calm values in a row end a cluster."""
+    block_length: Annotated[int, Field(ge=2, le=10**6), NUMERIC] | Literal["auto"] = "auto"
+    """For the blocks estimator; by default a block holds one exceedance on average."""
+    delta: Annotated[float, Field(ge=0.01, le=0.99), NUMERIC] = 0.5
+    """For the generalised jackknife."""
+    draws: Annotated[int, Field(ge=100, le=5000), NUMERIC] = 1000
+    path_points: Annotated[int, Field(ge=2, le=2000), NUMERIC] = 200
+    boot_expos: BootstrapPaths | None = None
+    """Also give the up-crossing and jackknife paths as means over Boot.EXPOS series."""
+
+
+class Curve(Frozen):
+    """null where the estimator is undefined."""
+
+    estimate: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
+
+
+class Path(Frozen):
+    k: list[int]
+    """Values above the threshold. A tied threshold appears once."""
+    threshold: list[float]
+    """With a moving threshold, how far it is shifted."""
+    estimates: dict[str, Curve]
+
+
+class Stretch(Frozen):
+    """The stretch of the intervals estimator's path that was judged stable."""
+
+    first_k: int
+    last_k: int
+
+
+class Cluster(Frozen):
+    start: str
+    length: int
+    """Steps from its first exceedance to its last."""
+    exceedances: int
+    peak: float
+    peak_time: str
+
+
+class ExtremalIndexDiagnostic(Result):
+    model: ExtremalIndex
+    threshold: FittedThreshold
+    stable_stretch: Stretch | None
+    observations: int
+    exceedances: int
+    estimates: dict[str, Estimate | None]
+    path: Path
+    clusters: list[Cluster]

@@ -1,0 +1,108 @@
+"""From a vector of coefficients to the distribution at any rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats
+from models.extremes.data.dataset import Dataset
+from models.extremes.spec import ExtremesSpec, Gpd
+from models.extremes.terms import Columns, Frame, Term, columns_of
+from models.numerics.distributions.gev import Gev
+
+Matrices = dict[str, Floats]
+
+
+def rate_terms(spec: Gpd) -> list[Term]:
+    if spec.rate != "auto":
+        return spec.rate
+    return list(dict.fromkeys(term for terms in spec.terms().values() for term in terms))
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """Coefficients are those of the location, log scale, shape and log rate, end to end."""
+
+    spec: ExtremesSpec
+    data: Dataset
+
+    @cached_property
+    def terms(self) -> dict[str, list[Term]]:
+        rate = {"log_rate": rate_terms(self.spec)} if isinstance(self.spec, Gpd) else {}
+        return self.spec.terms() | rate
+
+    @property
+    def proportional(self) -> bool:
+        return isinstance(self.spec.scale, str)
+
+    @property
+    def weight(self) -> float:
+        return self.data.exposure.weight if self.data.exposure else 1.0
+
+    @property
+    def fixed_shape(self) -> float:
+        return 0.0 if isinstance(self.spec.shape, list) else self.spec.shape
+
+    def columns(self, predictor: str, frame: Frame) -> list[Columns]:
+        everywhere = self.data.exposure.frame if self.data.exposure else self.data.frame
+        return columns_of(self.terms[predictor], frame, everywhere)
+
+    @cached_property
+    def names(self) -> list[str]:
+        row = self.data.frame.take(np.zeros(1, dtype=np.int64))
+        return [
+            f"{predictor}:{name}" if name else predictor
+            for predictor in self.terms
+            for part in self.columns(predictor, row)
+            for name in part.names
+        ]
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        starts = [self.names.index(predictor) for predictor in self.terms]
+        ends = [*starts[1:], len(self.names)]
+        return dict(zip(self.terms, map(slice, starts, ends), strict=True))
+
+    def signs(self, sign: float) -> Floats:
+        """Multiplies coefficients between the user's sign and the model's."""
+        return np.array([sign if name.split(":")[0] == "location" else 1.0 for name in self.names])
+
+    def matrices(self, frame: Frame) -> Matrices:
+        """For `gpd`, "threshold" is a column that stands in for the location."""
+        matrices = {
+            name: np.hstack([part.matrix for part in self.columns(name, frame)])
+            for name in self.terms
+        }
+        if self.data.exposure:
+            matrices["threshold"] = self.data.exposure.threshold.at(frame)[:, None]
+        return matrices
+
+    def linear(self, name: str, coefficients: Floats, matrices: Matrices) -> Floats:
+        return coefficients[..., self.places[name]] @ matrices[name].T
+
+    def distribution(self, coefficients: Floats, matrices: Matrices) -> Gev:
+        """Each parameter is (..., rows) for coefficients (..., p)."""
+        scale = np.exp(np.clip(self.linear("log_scale", coefficients, matrices), -600, 600))
+        if "location" in self.terms:
+            location = self.linear("location", coefficients, matrices)
+        else:
+            location = np.broadcast_to(matrices["threshold"][:, 0], scale.shape)
+        shape = np.full(scale.shape, self.fixed_shape)
+        if "shape" in self.terms:
+            shape = self.linear("shape", coefficients, matrices)
+        return Gev(location, scale * np.abs(location) if self.proportional else scale, shape)
+
+
+def distinct_rows(matrices: Matrices, weights: Floats) -> tuple[Matrices, Floats]:
+    """Rows that are alike in every matrix become one, with the sum of their `weights`."""
+    table = np.hstack(list(matrices.values()))
+    key = table @ np.random.default_rng(0).uniform(1, 2, table.shape[1])
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    if not np.array_equal(table, table[first][group]):
+        return matrices, weights
+    summed: Any = np.column_stack(
+        [np.bincount(group, part) for part in weights.reshape(len(table), -1).T]
+    )
+    return {name: m[first] for name, m in matrices.items()}, summed.reshape(-1, *weights.shape[1:])

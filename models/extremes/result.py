@@ -1,0 +1,92 @@
+"""The stored fit of a model of extremes. Levels and locations are in the user's own sign."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from models.base import Frozen, Result
+from models.extremes.spec import ExtremesSpec
+from models.records.series import Step
+
+
+class Parameter(Frozen):
+    """With a 95% interval: from the posterior or bootstrap where the method has no other."""
+
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float
+
+
+class ThresholdCandidate(Frozen):
+    threshold: float
+    peaks: int
+    discrepancy: float
+
+
+class FittedThreshold(Frozen):
+    value: float | None
+    """null if it moves."""
+    coefficients: dict[str, float]
+    candidates: list[ThresholdCandidate] = []
+    """The evidence for an automatic choice: the smallest discrepancy wins."""
+
+
+class PeakCounts(Frozen):
+    observations: int
+    observed_years: float | None
+    exceedances: int
+    clusters: int
+    clusters_a_year: float | None
+
+
+class AndersonDarling(Frozen):
+    statistic: float
+    p_value: float
+    draws: int
+
+
+class Convergence(Frozen):
+    r_hat: float
+    effective_sample_size: float
+
+
+class CovariateValues(Frozen):
+    """A covariate from another series, kept here so that the fit stands alone."""
+
+    time: list[str]
+    values: list[float | None]
+    step: Step | None
+
+
+class Coefficients(Frozen):
+    """Of the linear predictors: location, log scale, shape and, for `gpd`, log clusters a year."""
+
+    names: list[str]
+    estimate: list[float]
+    covariance: list[list[float]]
+    log_smoothing: list[float]
+    shape_prior_sd: float | None
+    draws: list[list[float]] | None
+    """From the posterior or the bootstrap; sent when asked for with `draws=true`."""
+
+
+class ExtremesFit(Result):
+    model: Annotated[ExtremesSpec, Field(discriminator="type")]
+    parameters: dict[str, Parameter]
+    log_likelihood: float | None
+    """null if a value lies outside the fitted distribution, as moment estimates allow."""
+    aic: float | None
+    bic: float | None
+    degrees_of_freedom: float
+    count: int
+    """Blocks or peaks."""
+    time_origin: int
+    """`time` is in years from 1 January of this year."""
+    threshold: FittedThreshold | None
+    peaks: PeakCounts | None
+    anderson_darling: AndersonDarling | None
+    convergence: dict[str, Convergence] | None
+    bootstrap: int | None
+    coefficients: Coefficients
+    covariates: dict[str, CovariateValues]

@@ -1,0 +1,90 @@
+"""A stored fit, reopened, with an interval for any function of its coefficients."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtri
+
+from models.arrays import Floats
+from models.base import DataError, Frozen
+from models.extremes.fit import reopen
+from models.extremes.fitting.problem import size_problem
+from models.extremes.result import ExtremesFit
+from models.extremes.risk.intensity import Intensity
+from models.extremes.risk.profile import Function, Profile, slope_of
+from models.records.series import Series
+
+IntervalMethod = Literal["profile", "delta", "bootstrap", "posterior"]
+
+
+class IntervalOptions(Frozen):
+    interval: IntervalMethod | Literal["auto"] = "auto"
+    """By default the profile likelihood; the posterior or bootstrap where that cannot be had."""
+    confidence: Annotated[float, Field(ge=0.5, le=0.999)] = 0.95
+
+
+class Reopened:
+    def __init__(
+        self, fit: ExtremesFit, series: Series, options: IntervalOptions | None = None
+    ) -> None:
+        options = options or IntervalOptions()
+        self.fit, self.sign, self.confidence = fit, fit.sign, options.confidence
+        self.predictors = reopen(fit, series)
+        signs, stored = self.predictors.signs(fit.sign), fit.coefficients
+        self.estimate = signs * np.array(stored.estimate)
+        self.draws = None if stored.draws is None else signs * np.array(stored.draws)
+        self._covariance = np.outer(signs, signs) * np.array(stored.covariance)
+        self.method = self._method(options.interval)
+
+    @property
+    def last_year(self) -> int:
+        return self.predictors.data.years[1]
+
+    def intensity(self, first: int | None, given: Mapping[str, float], years: int = 1) -> Intensity:
+        return Intensity(self.predictors, (first or self.last_year) + np.arange(years), given)
+
+    def interval(self, function: Function) -> Floats:
+        """The estimate, and the lower and upper limit. A posterior's estimate is its median."""
+        tails = np.array([0.5, (1 - self.confidence) / 2, (1 + self.confidence) / 2])
+        if self.method == "posterior":
+            assert self.draws is not None
+            return np.asarray(np.quantile(function(self.draws), tails, method="nearest"))
+        centre, slope = slope_of(function, self.estimate, self._axes)
+        if self.method == "bootstrap":
+            assert self.draws is not None
+            return np.append(centre, np.quantile(function(self.draws), tails[1:], method="nearest"))
+        if self.method == "delta":
+            return np.asarray(centre + ndtri(tails) * np.linalg.norm(slope))
+        return np.array([centre, *self._profile.limits(function, ndtri(tails[2]) ** 2 / 2)])
+
+    @cached_property
+    def _axes(self) -> Floats:
+        """A Cholesky factor, by way of the correlations: coefficients differ hugely in size."""
+        errors = np.maximum(np.sqrt(np.diag(self._covariance)), 1e-150)
+        correlation = self._covariance / np.outer(errors, errors) + 1e-13 * np.eye(len(errors))
+        return np.asarray(errors[:, None] * np.linalg.cholesky(correlation))
+
+    @cached_property
+    def _profile(self) -> Profile:
+        problem, stored = size_problem(self.predictors), self.fit.coefficients
+        precision = problem.precision(np.array(stored.log_smoothing), stored.shape_prior_sd)
+        return Profile(problem, precision, self.estimate, self._axes)
+
+    def _method(self, asked: IntervalMethod | Literal["auto"]) -> IntervalMethod:
+        offered: list[IntervalMethod] = ["profile", "delta"]
+        if self.fit.model.method == "bayes":
+            offered = ["posterior"]
+        elif self.fit.model.method not in ("mle", "shape_prior"):
+            offered = ["bootstrap", "delta"]
+        elif self.fit.bootstrap:
+            offered.append("bootstrap")
+        if asked != "auto" and asked not in offered:
+            raise DataError(
+                f'`interval` is "{asked}", and this fit offers {" and ".join(offered)}. A '
+                f'bootstrap needs a fit with `"bootstrap": 1000`, a posterior the method "bayes", '
+                f'and a profile the method "mle".'
+            )
+        return offered[0] if asked == "auto" else asked

@@ -1,0 +1,154 @@
+"""How large the next peak above a higher threshold will be (Padoan and Rizzelli).
+
+A generalised Pareto excess stays one above any higher threshold. With a share f of the values
+above the fitted threshold u, the threshold that a share p passes is
+u + scale ((f/p)^shape - 1)/shape, and the scale above it is scale (f/p)^shape.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError, Frozen
+from models.extremes.risk.intervals import Reopened
+from models.extremes.risk.questions import Answer, Climate, Range, as_range, header
+from models.numerics.distributions.gev import reduce, stretch
+
+_POINTS = 200
+
+
+class Prediction(Frozen):
+    median: float
+    lower: float
+    upper: float
+    values: list[float]
+    density: list[float]
+
+
+class PeakForecast(Frozen):
+    p: Range
+    """The share of values that are peaks above `threshold`."""
+    threshold: Range
+    end_point: float | None
+    excess: Prediction
+    peak: Prediction
+
+
+class PredictivePeaks(Answer):
+    plug_in: PeakForecast
+    posterior: PeakForecast | None
+    """Averaged over the draws of a Bayesian fit."""
+    draws_without_end_point: int
+    """Left out of `posterior`, because the factor `c` has no meaning for them."""
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    """Of generalised Pareto distributions, equally weighted."""
+
+    start: Floats
+    scale: Floats
+    shape: Floats
+
+    def quantile(self, p: float) -> float:
+        from scipy.optimize import brentq
+
+        each = self.start + self.scale * stretch(-np.log1p(-p), self.shape)
+
+        def surplus(x: float) -> float:
+            return float(np.exp(-np.maximum(self._reduced(x), 0)).mean() - (1 - p))
+
+        low, high = each.min(), each.max()
+        if not surplus(low) > 0 > surplus(high):
+            return float(low)
+        return float(brentq(surplus, low, high, xtol=1e-9 * np.median(self.scale), maxiter=1000))
+
+    def describe(self, confidence: float, sign: float) -> Prediction:
+        lower, upper = sorted(sign * self.quantile((1 + side * confidence) / 2) for side in (-1, 1))
+        values = np.linspace(self.quantile(1e-4), self.quantile(0.999), _POINTS)
+        reduced = self._reduced(values[:, None])
+        inside = (reduced >= 0) & np.isfinite(reduced)
+        heights = inside * np.exp(-(1 + self.shape) * np.where(inside, reduced, 0)) / self.scale
+        return Prediction(
+            median=sign * self.quantile(0.5),
+            lower=lower,
+            upper=upper,
+            values=(sign * values)[:: int(sign)].tolist(),
+            density=heights.mean(axis=1)[:: int(sign)].tolist(),
+        )
+
+    def _reduced(self, x: Floats | float) -> Floats:
+        return reduce((x - self.start) / self.scale, self.shape)
+
+
+def forecast_peak(
+    scale: Floats,
+    shape: Floats,
+    threshold: float,
+    share: float,
+    p: float | None = None,
+    c: float | None = None,
+    confidence: float = 0.95,
+    sign: float = 1.0,
+) -> PeakForecast:
+    """From one estimate or many draws. With `c`, the gap to the end point is divided by c."""
+    rarity = -np.log(c) / shape if c else np.full(len(shape), np.log(share / (p or share)))
+    higher = threshold + scale * stretch(rarity, shape)
+    higher_scale = scale * np.exp(shape * rarity)
+    tails = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
+    ends = threshold + np.divide(scale, -shape, out=np.full(len(shape), np.inf), where=shape < 0)
+    return PeakForecast(
+        p=as_range(np.quantile(share * np.exp(-rarity), tails)),
+        threshold=as_range(sign * np.quantile(higher, tails)),
+        end_point=as_range(np.full(3, sign * np.quantile(ends, 0.5, method="nearest"))).estimate,
+        excess=_Mixture(0 * higher, higher_scale, shape).describe(confidence, 1.0),
+        peak=_Mixture(higher, higher_scale, shape).describe(confidence, sign),
+    )
+
+
+def predictive_peaks(
+    fit: Reopened, p: float | None, c: float | None, at: Climate
+) -> PredictivePeaks:
+    exposure, intensity = fit.predictors.data.exposure, fit.intensity(at.year, at.covariates)
+    if exposure is None or fit.fit.model.type != "gpd":
+        raise DataError(f"Predictive peaks need a `gpd` fit, and this is `{fit.fit.model.type}`.")
+    # A year's days differ where parameters move; its middle day stands for a slow trend.
+    if any(word in name for name in _names(fit) for word in ("sin1", "smooth_season")):
+        raise DataError("Predictive peaks need a fit without seasonal terms. Use `model.months`.")
+    middle = int(
+        np.argsort(intensity.matrices["threshold"][:, 0], kind="stable")[intensity.slots // 2]
+    )
+    law, _ = intensity.parts(fit.estimate[None])
+    rate = fit.predictors.linear("log_rate", fit.estimate, intensity.matrices)[middle]
+    share, threshold = float(np.exp(rate) * exposure.years_each), float(law.location[0, middle])
+    if p is not None and p > share * (1 + 1e-9):
+        raise DataError(
+            f"`p` is {p:g}. It can be at most {share:.6g}, the share above the threshold."
+        )
+    if c is not None and law.shape[0, middle] >= 0:
+        raise DataError("The fitted tail has no end point, so `c` has no meaning. Ask with `p`.")
+
+    def forecast(coefficients: Floats) -> tuple[PeakForecast, int]:
+        law = fit.predictors.distribution(
+            coefficients, {k: m[[middle]] for k, m in intensity.matrices.items()}
+        )
+        kept = (law.shape[:, 0] < 0) | (c is None)
+        scale, shape = law.scale[kept, 0], law.shape[kept, 0]
+        return forecast_peak(scale, shape, threshold, share, p, c, fit.confidence, fit.sign), int(
+            (~kept).sum()
+        )
+
+    posterior, left_out = (
+        forecast(fit.draws) if fit.draws is not None and fit.method == "posterior" else (None, 0)
+    )
+    return PredictivePeaks(
+        **header(fit, at),
+        plug_in=forecast(fit.estimate[None])[0],
+        posterior=posterior,
+        draws_without_end_point=left_out,
+    )
+
+
+def _names(fit: Reopened) -> list[str]:
+    return [*fit.predictors.names, *(fit.fit.threshold.coefficients if fit.fit.threshold else [])]

@@ -1,0 +1,146 @@
+"""Requests for models of block maxima and of peaks over a threshold."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from models.base import NUMERIC, Frozen, Level, Probability
+from models.extremes.terms import Smooth, Term, Terms, Variable
+
+Month = Annotated[int, Field(ge=1, le=12), NUMERIC]
+Method = Literal["auto", "mle", "shape_prior", "lmoments", "pwm", "bayes"]
+MOMENT_METHODS = ("lmoments", "pwm")
+
+
+class NormalPrior(Frozen):
+    mean: Level
+    sd: Annotated[float, Field(ge=1e-100, le=1e103), NUMERIC]
+
+
+class Seasonal(Frozen):
+    months: Annotated[list[Month], Field(min_length=1, max_length=12)] | None = None
+    """Use only these months."""
+
+
+class _Extremes(Seasonal):
+    method: Method = "auto"
+    """Maximum likelihood by default, and "shape_prior" where that has no usable maximum."""
+    scale: Terms = []
+    shape: Terms | Annotated[float, Field(gt=-1, lt=1), NUMERIC] = []
+    """Terms, or a fixed value: 0 is the Gumbel or exponential distribution."""
+    priors: Annotated[dict[Variable, NormalPrior], Field(max_length=200)] = {}
+    """For "bayes", by coefficient: location, log_scale, shape, location:time ..."""
+
+    def terms(self) -> dict[str, list[Term]]:
+        """By predictor, for those that are estimated."""
+        given = {
+            "location": getattr(self, "location", None),
+            "log_scale": self.scale,
+            "shape": self.shape,
+        }
+        return {
+            name: terms if isinstance(terms, list) else []
+            for name, terms in given.items()
+            if isinstance(terms, list | str)
+        }
+
+    @property
+    def stationary(self) -> bool:
+        return not any(self.terms().values())
+
+    @model_validator(mode="after")
+    def _method_fits(self) -> Self:
+        if self.priors and self.method != "bayes":
+            raise ValueError('`priors` need the method "bayes"')
+        simple = self.stationary and getattr(self, "type", "") in ("gev", "gpd")
+        if self.method in MOMENT_METHODS and not (simple and isinstance(self.scale, list)):
+            raise ValueError(f'"{self.method}" fits a `gev` or `gpd` without terms; use "mle"')
+        return self
+
+
+class _Located(_Extremes):
+    location: Terms = []
+    scale: Terms | Literal["proportional"] = []  # type: ignore[assignment]
+    """Terms of its logarithm, or "proportional" to the location."""
+
+
+class _Blocks(_Located):
+    block: Literal["auto", "none", "year", "water_year", "season", "month"] = "auto"
+    """With "none" the values already are maxima; "auto" sees that, or takes years."""
+    year_start: Month | None = None
+    """January by default; October for a water year, December for seasons."""
+    min_coverage: Annotated[float, Field(gt=0, le=1), NUMERIC] = 0.9
+
+
+class Gev(_Blocks):
+    """The generalised extreme value distribution, for the maximum of each block."""
+
+    type: Literal["gev"]
+
+
+class RLargest(_Blocks):
+    """The r largest values of each block, or ready-made ones posted as `curves`."""
+
+    type: Literal["r_largest"]
+    r: Annotated[int, Field(ge=1, le=50), NUMERIC] = 3
+    separation: Annotated[int, Field(ge=0, le=1000), NUMERIC] = 3
+    """Days (or steps, if longer) that must lie between two of a block's values."""
+
+
+class QuantileThreshold(Frozen):
+    quantile: Probability
+    terms: Terms = []
+    """With terms, the threshold moves, by quantile regression."""
+
+    @model_validator(mode="after")
+    def _no_smooth(self) -> Self:
+        if any(isinstance(term, Smooth) for term in self.terms):
+            raise ValueError("A threshold takes no smooth term; use harmonics or a polynomial")
+        return self
+
+
+class TopThreshold(Frozen):
+    top: Annotated[int, Field(ge=1, le=10**7), NUMERIC]
+    """The threshold is the next value below this many largest ones."""
+
+
+Threshold = Level | QuantileThreshold | TopThreshold | Literal["auto"]
+Run = Annotated[int, Field(ge=0, le=100_000), NUMERIC]
+
+
+class OverThreshold(Seasonal):
+    threshold: Threshold = "auto"
+    per_year: Annotated[float, Field(ge=0.01, le=1e6), NUMERIC] | None = None
+    """Values a year. It follows from the dates, if the series has them."""
+
+
+class _Peaks(OverThreshold):
+    decluster: Run | Literal["auto", "none"] = "auto"
+    """This many values in a row at or below the threshold end a cluster; only its peak is used."""
+
+
+class Gpd(_Peaks, _Extremes):
+    """The generalised Pareto distribution for excesses, and a Poisson rate for their number."""
+
+    type: Literal["gpd"]
+    rate: Terms | Literal["auto"] = "auto"
+    """Terms of the log rate; by default those of the scale and shape."""
+    extremal_index: Annotated[float, Field(ge=0.01, le=1), NUMERIC] | Literal["auto"] | None = None
+    """Fit all exceedances, and count each as this share of a cluster; "auto" estimates it."""
+
+    @model_validator(mode="after")
+    def _one_way_with_clusters(self) -> Self:
+        if self.extremal_index and self.decluster not in ("auto", "none"):
+            raise ValueError("`extremal_index` is for all exceedances; leave `decluster` out")
+        return self
+
+
+class PointProcess(_Peaks, _Located):
+    """Peaks, described by the GEV parameters of the annual maximum."""
+
+    type: Literal["point_process"]
+
+
+BlockSpec = Gev | RLargest
+PeakSpec = Gpd | PointProcess
+ExtremesSpec = BlockSpec | PeakSpec

@@ -1,0 +1,160 @@
+"""Terms that let a parameter change. They are data, never text to evaluate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Flags, Floats, Ints
+from models.base import NUMERIC, DataError, Frozen, listed
+from models.numerics.splines import b_splines, penalty_root
+
+Variable = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+class Polynomial(Frozen):
+    type: Literal["polynomial"]
+    of: Variable = "time"
+    degree: Annotated[int, Field(ge=1, le=5), NUMERIC] = 2
+
+
+class Harmonics(Frozen):
+    """Sines and cosines of the time of year."""
+
+    type: Literal["harmonics"]
+    order: Annotated[int, Field(ge=1, le=6), NUMERIC] = 1
+
+
+class ChangePoint(Frozen):
+    type: Literal["change_point"]
+    year: Annotated[float, Field(ge=0, le=1e6), NUMERIC]
+    change: Literal["step", "slope"] = "step"
+
+
+class Smooth(Frozen):
+    """A penalised cubic spline, its smoothness chosen by REML."""
+
+    type: Literal["smooth"]
+    of: Variable = "time"
+    """Time, a covariate, or "season" for a cyclic spline of the time of year."""
+    size: Annotated[int, Field(ge=4, le=20), NUMERIC] = 8
+
+
+Term = (
+    Variable | Annotated[Polynomial | Harmonics | ChangePoint | Smooth, Field(discriminator="type")]
+)
+Terms = Annotated[list[Term], Field(max_length=10)]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What terms are functions of, for some rows."""
+
+    origin: int
+    time: Floats  # in years since 1 January of the origin
+    season: Floats  # the same for the middle of a block, of which only the fraction matters
+    covariates: dict[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Ints | Flags) -> "Frame":
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
+        return Frame(self.origin, self.time[rows], self.season[rows], covariates)
+
+    def variable(self, name: str) -> Floats:
+        return self.time if name == "time" else self.covariates[name]
+
+    @property
+    def complete(self) -> Flags:
+        return np.asarray(~np.isnan(sum(self.covariates.values(), self.time)))
+
+
+@dataclass(frozen=True)
+class Columns:
+    names: list[str]
+    matrix: Floats
+    root: Floats | None = None  # of a smooth's penalty
+
+
+def covariates_of(terms: Sequence[Term]) -> list[str]:
+    names = [term if isinstance(term, str) else getattr(term, "of", "time") for term in terms]
+    special = {"time"} | {"season" for term in terms if isinstance(term, Smooth)}
+    return list(dict.fromkeys(name for name in names if name not in special))
+
+
+def is_seasonal(term: Term) -> bool:
+    return isinstance(term, Harmonics) or (isinstance(term, Smooth) and term.of == "season")
+
+
+def columns_of(terms: Sequence[Term], frame: Frame, fitted: Frame) -> list[Columns]:
+    """The intercept and then each term. A smooth has its knots over the range of `fitted`."""
+    return [Columns([""], np.ones((len(frame), 1))), *(_columns(t, frame, fitted) for t in terms)]
+
+
+def matrix_of(terms: Sequence[Term], frame: Frame, fitted: Frame) -> Floats:
+    return np.hstack([columns.matrix for columns in columns_of(terms, frame, fitted)])
+
+
+def check_identified(parameter: str, parts: Sequence[Columns]) -> None:
+    """Refuse a term that the data cannot tell from those before it."""
+    before = np.empty((len(parts[0].matrix), 0))
+    for part in parts:
+        # A smooth's wiggles are settled by its penalty; only its straight line must stand alone.
+        free = part.matrix if part.root is None else part.matrix @ _null_space(part.root)
+        if before.shape[1]:
+            free = free - free.mean(axis=0)
+        size = np.sqrt((free**2).mean(axis=0))
+        varies = size > 1e-9 * np.abs(part.matrix).max()
+        before = np.hstack([before, free / np.where(varies, size, np.inf)])
+        if np.linalg.matrix_rank(before, rtol=1e-7) < before.shape[1]:
+            raise DataError(
+                f"In `{parameter}`, the term {listed(part.names, 2)} is constant on these data, or "
+                "repeats the terms before it. Leave it out. Harmonics need blocks shorter than a "
+                "year, and a change point must lie within the record."
+            )
+
+
+def _columns(term: Term, frame: Frame, fitted: Frame) -> Columns:
+    match term:
+        case str():
+            return Columns([term], frame.variable(term)[:, None])
+        case Polynomial():
+            powers = np.arange(1, term.degree + 1)
+            names = [term.of if power == 1 else f"{term.of}^{power}" for power in powers]
+            return Columns(names, frame.variable(term.of)[:, None] ** powers)
+        case Harmonics():
+            waves = [(k, wave) for k in range(1, term.order + 1) for wave in (np.sin, np.cos)]
+            matrix = np.column_stack(
+                [wave(2 * np.pi * k * (frame.season % 1)) for k, wave in waves]
+            )
+            return Columns([f"{wave.__name__}{k}" for k, wave in waves], matrix.round(12))
+        case ChangePoint():
+            since = frame.time[:, None] - (term.year - frame.origin)
+            # Julian years drift from the calendar by up to a day or two.
+            column = (
+                (since > -0.002).astype(float) if term.change == "step" else np.maximum(since, 0.0)
+            )
+            return Columns([f"{term.change}_{term.year:g}"], column)
+        case Smooth():
+            return _smooth(term, frame, fitted)
+
+
+def _smooth(term: Smooth, frame: Frame, fitted: Frame) -> Columns:
+    cyclic = term.of == "season"
+    if cyclic:
+        positions = frame.season * term.size
+    else:
+        seen = fitted.variable(term.of)
+        positions = (frame.variable(term.of) - seen.min()) / (np.ptp(seen) or 1.0) * (term.size - 1)
+    # Coefficients that sum to zero leave the level to the intercept.
+    contrasts = np.vstack([np.eye(term.size - 1), -np.ones(term.size - 1)])
+    names = [f"smooth_{term.of}_{index}of{term.size - 1}" for index in range(1, term.size)]
+    basis = b_splines(term.size, positions, cyclic)
+    return Columns(names, basis @ contrasts, penalty_root(term.size, cyclic) @ contrasts)
+
+
+def _null_space(root: Floats) -> Floats:
+    return np.asarray(np.linalg.svd(root)[2][len(root) :].T)

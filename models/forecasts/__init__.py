@@ -1,0 +1,1 @@
+"""Forecast models, and what they share: quantile curves and bands."""

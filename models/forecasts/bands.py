@@ -1,0 +1,56 @@
+"""Pointwise intervals and simultaneous bands from bootstrap errors."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Floats
+from models.base import NUMERIC, Frozen
+
+BandTarget = Literal["fitted_curve", "climate_quantile", "observation"]
+
+
+class BandSpec(Frozen):
+    level: Annotated[float, Field(ge=0.5, lt=1), NUMERIC] = 0.95
+    draws: Annotated[int, Field(ge=20, le=20_000), NUMERIC] = 1000
+
+
+@dataclass(frozen=True)
+class Band:
+    """Each is (2, points): the lower and the upper edge."""
+
+    pointwise: Floats
+    simultaneous: Floats
+
+    def not_past_zero(self, sign: float) -> "Band":
+        """For amounts, which are never negative in the user's own sign."""
+        limit = np.maximum if sign > 0 else np.minimum
+        return Band(limit(self.pointwise, 0.0), limit(self.simultaneous, 0.0))
+
+
+def band_around(curve: Floats, errors: Floats, level: float) -> Band:
+    """`errors` is (draws, points): what came true, less what was forecast.
+
+    The simultaneous band is the curve plus and minus the quantile of the largest standardised
+    error. Where errors are skewed, it is widened to hold the pointwise interval.
+    """
+    tail = (1 - level) / 2
+    pointwise = curve + quantiles_of(errors.T, np.array([tail, 1 - tail])).T
+    spread = errors.std(axis=0)
+    largest = (np.abs(errors) / np.maximum(spread, np.finfo(float).tiny ** 0.5)).max(axis=1)
+    reach = quantiles_of(largest, np.array([level])) * spread
+    lower, upper = np.minimum(curve - reach, pointwise[0]), np.maximum(curve + reach, pointwise[1])
+    return Band(pointwise, np.array([lower, upper]))
+
+
+def quantiles_of(draws: Floats, probabilities: Floats) -> Floats:
+    """Along the last axis, at the ranks p (n + 1), which a new draw stays below with chance p."""
+    ordered = np.array(draws, order="C")
+    ordered.sort(axis=-1)
+    count = ordered.shape[-1]
+    ranks = np.clip(probabilities * (count + 1) - 1, 0, count - 1)
+    below = np.floor(ranks).astype(int)
+    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, count - 1)]
+    return np.asarray(low + (ranks - below) * (high - low))

@@ -1,0 +1,173 @@
+"""`boot_expos` as a fit and as a forecast. Each step is one point, on a grid of one."""
+
+import numpy as np
+
+from models.analyses.curve_forecast import (
+    Bands,
+    ForecastBody,
+    ForecastOptions,
+    ForecastStep,
+    Interval,
+    QuantileCurve,
+)
+from models.analyses.track_record import TrackRecord, judge
+from models.arrays import Floats
+from models.base import DataError, Notice, Result, Scope
+from models.forecasts.bands import BandSpec, quantiles_of
+from models.forecasts.boot_expos.fit import (
+    FEWEST_VALUES,
+    check_values,
+    choose_smoothing,
+    fit_smoothing,
+)
+from models.forecasts.boot_expos.sieve import Smoothing
+from models.forecasts.boot_expos.spec import BootExpos, BootExposFit
+from models.forecasts.climatology import Empirical
+from models.forecasts.questions import Outlook
+from models.progress import SILENT, Progress
+from models.records.quality import series_warnings
+from models.records.regular import Regular, regular
+from models.records.series import Series
+
+GRID = ["value"]
+_TRACKED_GROUPS = 30
+
+
+def prepare(spec: BootExpos, series: Series, scope: Scope) -> tuple[BootExpos, Regular, float]:
+    """The spec with its period, the values, and the period unrounded."""
+    record = regular(series, scope)
+    cycle = record.cycle if spec.period in ("auto", round(record.cycle)) else float(spec.period)
+    spec = spec.model_copy(update={"period": round(cycle)})
+    check_values(spec, record.values)
+    return spec, record, cycle
+
+
+def fit_boot_expos(
+    spec: BootExpos, series: Series, scope: Scope, progress: Progress
+) -> BootExposFit:
+    spec, record, cycle = prepare(spec, series, scope)
+    smoothing, scores = choose_smoothing(spec, record.values, progress, cycle)
+    warnings = series_warnings(series)
+    if gaps := int(np.isnan(record.values).sum()):
+        message = f"{gaps} steps have no value. The smoothing runs through them without learning."
+        warnings.append(Notice(code="gaps", message=message))
+    return BootExposFit(
+        years=scope.years,
+        tail=scope.tail,
+        seed=scope.seed,
+        unit=series.unit,
+        warnings=warnings,
+        model=smoothing.spec,
+        smoothing=smoothing.parameters,
+        sieve=smoothing.sieve,
+        candidates=scores,
+    )
+
+
+def _futures(fit: BootExposFit, record: Regular, horizon: int, draws: int, seed: int) -> Floats:
+    smoothing = Smoothing(fit.model, fit.smoothing, fit.sieve, record.values)
+    return smoothing.untransformed(smoothing.futures(horizon, draws, np.random.default_rng(seed)))
+
+
+def forecast_boot_expos(
+    fit: BootExposFit, series: Series, options: ForecastOptions, header: Result
+) -> ForecastBody:
+    record, bands, warnings = (
+        regular(series, fit),
+        options.bands or BandSpec(),
+        list(header.warnings),
+    )
+    futures = _futures(fit, record, options.horizon, bands.draws, header.seed).T
+    quantiles = fit.sign * quantiles_of(fit.sign * futures, np.array(options.quantiles))
+    tail = (1 - bands.level) / 2
+    pointwise = quantiles_of(futures, np.array([tail, 1 - tail]))
+    # The level at which whole paths stay inside, from each path's most extreme rank.
+    ranks = (futures.argsort(axis=1).argsort(axis=1) + 1) / (bands.draws + 1)
+    whole_tail = min(float(np.quantile(np.minimum(ranks, 1 - ranks).min(axis=0), 2 * tail)), tail)
+    simultaneous = quantiles_of(futures, np.array([whole_tail, 1 - whole_tail]))
+
+    def interval(edges: Floats, wanted: bool = True) -> Interval | None:
+        return Interval(lower=[edges[0]], upper=[edges[1]]) if options.bands and wanted else None
+
+    steps = [
+        ForecastStep(
+            step=step + 1,
+            label=record.label(len(record.values) + step),
+            point=[futures[step].mean()],
+            interval=interval(pointwise[step]),
+            quantiles=[
+                QuantileCurve(
+                    p=p,
+                    value=[quantiles[step, k]],
+                    pointwise=interval(pointwise[step], p == 0.5),
+                    simultaneous=interval(simultaneous[step], p == 0.5),
+                )
+                for k, p in enumerate(options.quantiles)
+            ],
+        )
+        for step in range(options.horizon)
+    ]
+    sample = min(int((~np.isnan(record.values)).sum()), bands.draws)
+    if rare := [p for p in options.quantiles if min(p, 1 - p) * sample < 2]:
+        message = (
+            f"The {max(rare):g} quantile rests on the most extreme of {sample} resampled values, "
+            "and is probably too mild. `calibrated` and `gpd` reach beyond the record."
+        )
+        warnings.append(Notice(code="beyond_sample", message=message))
+    if np.nanmin(record.values) == 0 and pointwise.min() < 0:
+        message = "The series is never negative, but this additive model's intervals are."
+        warnings.append(Notice(code="negative_amounts", message=message))
+    track, doubts = (
+        _track_record(fit, record, options, header.seed) if options.track_record else (None, [])
+    )
+    return ForecastBody(
+        **dict(header) | {"warnings": warnings + doubts},
+        bands=Bands(**dict(bands), target="observation") if options.bands else None,
+        grid=GRID,
+        steps=steps,
+        track_record=track,
+    )
+
+
+def boot_expos_outlook(
+    fit: BootExposFit, series: Series, horizon: int, draws: int | None, seed: int
+) -> Outlook:
+    record, draws = regular(series, fit), draws or BandSpec().draws
+    futures = np.sort(fit.sign * _futures(fit, record, horizon, draws, seed).T)
+    return Outlook(
+        grid=GRID,
+        labels=[record.label(len(record.values) + step) for step in range(horizon)],
+        exists=[np.ones(1, dtype=bool)] * horizon,
+        distributions=[Empirical(row[None], np.array([draws])) for row in futures],
+        maxima=None,
+        tail=fit.tail,
+        unit=fit.unit,
+    )
+
+
+def _track_record(
+    fit: BootExposFit, record: Regular, options: ForecastOptions, seed: int
+) -> tuple[TrackRecord | None, list[Notice]]:
+    """One step ahead through the last third, with everything estimated before it."""
+    split = len(record.values) - len(record.values) // 3
+    if len(record.values) < 5 * FEWEST_VALUES:
+        return None, []
+    try:
+        past = fit_smoothing(fit.model, record.values[:split], SILENT, fit.smoothing.cycle)
+    except DataError:
+        return None, []
+    errors = (
+        fit.sign
+        * Smoothing(past.spec, past.parameters, past.sieve, record.values).innovations[split:]
+    )
+    levels = np.array(options.quantiles)
+    groups = np.array_split(errors, min(_TRACKED_GROUPS, len(errors) // 4))
+    limits = quantiles_of(fit.sign * past.pool, levels)
+    observed = np.array([(group[:, None] > limits).sum(axis=0) for group in groups], dtype=float)
+    counts = np.array([(~np.isnan(group)).sum() for group in groups])
+    span = record.label(split), record.label(len(record.values) - 1)
+    years = round(len(errors) / record.cycle)
+    expected = np.outer(counts, 1 - levels)
+    return judge(
+        span, years, options.quantiles, observed, expected, counts, np.random.default_rng(seed)
+    )

@@ -1,0 +1,74 @@
+"""The request for `boot_expos`, and its stored fit."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Floats
+from models.base import NUMERIC, Frozen, Result
+
+Trend = Literal["none", "linear", "damped"]
+Level = Literal["moving", "fixed"]
+Transform = Literal["none", "log"]
+
+
+class BootExpos(Frozen):
+    """For any regular series. Its `horizon` counts the series' own steps, not years."""
+
+    type: Literal["boot_expos"]
+    period: Annotated[int, Field(ge=1, le=10_000), NUMERIC] | Literal["auto"] = "auto"
+    """Steps in a season: by default a year of dates, or a day of hours. 1 is no season."""
+    level: Level | Literal["auto"] = "auto"
+    """A fixed level leaves all memory to the sieve. "auto" tries it on 1,000 values or more."""
+    trend: Trend | Literal["auto"] = "auto"
+    seasonal: bool | Literal["auto"] = "auto"
+    transform: Transform | Literal["auto"] = "auto"
+    subsample: bool = False
+    """Draw from n^0.995 of the n residuals, and scale the draws by (n / n^0.995)^(2/3)."""
+
+
+class SmoothingParameters(Frozen):
+    """Of the transformed series. An error e moves the level, slope and season by these times e."""
+
+    level_gain: float
+    slope_gain: float
+    season_gain: float
+    damping: float
+    initial_level: float
+    initial_slope: float
+    initial_season: list[float]
+    harmonics: list[float]
+    """A season too long to smooth is fixed: the coefficients of its cosines, then its sines."""
+    cycle: float
+    """The steps in that season."""
+    estimated: int
+    """How many numbers were fitted."""
+
+
+class ResidualSieve(Frozen):
+    kpss: float
+    differenced: bool
+    """Whether the KPSS test found the residuals not stationary at 1%."""
+    autoregression: list[float]
+
+    def polynomial(self) -> Floats:
+        """The filter that turns residuals into innovations."""
+        own = np.append(1.0, -np.array(self.autoregression))
+        return np.asarray(np.convolve(own, [1.0, -1.0] if self.differenced else [1.0]), dtype=float)
+
+
+class SmoothingScore(Frozen):
+    level: Level
+    trend: Trend
+    seasonal: bool
+    transform: Transform
+    aicc: float
+
+
+class BootExposFit(Result):
+    model: BootExpos
+    smoothing: SmoothingParameters
+    sieve: ResidualSieve
+    candidates: list[SmoothingScore]
+    """Best first."""

@@ -1,0 +1,75 @@
+"""Draws of the true quantile: a sieve on the yearly levels, and whole years resampled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from models.arrays import Floats
+from models.forecasts.calibrated.anomalies import without_trend
+from models.forecasts.calibrated.level import LevelSmoother
+from models.forecasts.calibrated.parameters import Parameters
+from models.forecasts.calibrated.pooling import Pool
+from models.forecasts.calibrated.record import Record
+from models.forecasts.calibrated.seasons import CENTRE_HARMONICS, SPREAD_HARMONICS
+from models.numerics.timeseries.sieve import Sieve
+from models.progress import Progress
+
+_BATCH = 100
+# Resampling cannot see the bias of smoothing, so draws vary as a rougher fit would.
+_UNDERSMOOTHING = 0.7
+
+
+def climate_draws(
+    record: Record,
+    parameters: Parameters,
+    smoother: LevelSmoother,
+    probabilities: Sequence[float],
+    draws: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Floats, Floats]:
+    """Standard quantiles (probabilities, draws, points); level errors (draws, steps, levels)."""
+    climate, years = parameters.climate, len(record.rows)
+    standard = (without_trend(record, parameters.trend.past) - climate.centre) / climate.spread
+    pool, sieve = (
+        Pool(record, standard, _UNDERSMOOTHING),
+        Sieve(smoother.residuals(parameters.levels)),
+    )
+    quantiles = np.empty((len(probabilities), draws, standard.shape[1]))
+    errors = []
+    rough = pool.distribution(record.weights)
+    offsets = [parameters.standard.quantile(p) - rough.quantile(p) for p in probabilities]
+    for first in progress.each(range(0, draws, _BATCH), "Resampling years"):
+        count = min(_BATCH, draws - first)
+        errors.append(smoother.errors(parameters.levels, sieve.anomalies(years, count, rng)))
+        weights = rng.multinomial(years, np.full(years, 1 / years), count) * record.weights
+        weights /= weights.sum(axis=1, keepdims=True)
+        distribution = pool.distribution(weights)
+        shift, factor = _refitted_curves(record, standard, weights - record.weights, pool.kernel)
+        for index, p in enumerate(probabilities):
+            quantiles[index, first : first + count] = shift + factor * (
+                distribution.quantile(p) + offsets[index]
+            )
+    return quantiles, np.concatenate(errors)
+
+
+def _refitted_curves(
+    record: Record, standard: Floats, reweighting: Floats, kernel: Floats
+) -> tuple[Floats, Floats]:
+    """How a draw moves the seasonal curves, to first order, in units of the fitted spread.
+
+    The pooled distribution already follows what its kernel passes, so only the rest is added.
+    The mean is taken out, because the sieve stands for the level.
+    """
+
+    def moved(departures: Floats, harmonics: int) -> tuple[Floats, Floats]:
+        change = record.seasons.smooth(reweighting @ (departures * record.known), harmonics)
+        return change - change @ kernel, change.mean(axis=1, keepdims=True)
+
+    if record.change == "scale":
+        wet = standard > 0
+        detail, _ = moved((standard - 1) * wet / wet[record.known].mean(), CENTRE_HARMONICS)
+        _, level = moved(standard / standard[record.known].mean() - 1, 0)
+        return np.zeros(1), np.exp(detail - level)
+    detail, level = moved(standard, CENTRE_HARMONICS)
+    return detail - level, np.exp(moved(np.abs(standard) / 0.8 - 1, SPREAD_HARMONICS)[0])

@@ -1,0 +1,49 @@
+"""One coming year: the standardised distribution, placed at that year's level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.forecasts.calibrated.record import Change
+from models.numerics.distributions.spliced import Spliced
+
+
+@dataclass(frozen=True)
+class Placed:
+    """value = centre + spread z for a shift, and spread z^power for a scale; then times `sign`."""
+
+    standard: Spliced
+    change: Change
+    centre: Floats
+    spread: Floats
+    power: float
+    sign: float
+
+    def quantile(self, p: Floats | float) -> Floats:
+        return self.place(self.standard.quantile(p if self.sign > 0 else 1 - p))
+
+    def place(self, z: Floats) -> Floats:
+        if self.change == "scale":
+            z = np.maximum(z, 0.0) ** self.power
+        return self.sign * (self.centre + self.spread * z)
+
+    def exceedance(self, value: Floats | float) -> Floats:
+        z = (self.sign * value - self.centre) / self.spread
+        if self.change == "scale":
+            z = np.sign(z) * np.abs(z) ** (1 / self.power)
+        if self.sign > 0:
+            return self.standard.sides(z)[1]
+        # Strictly below, which leaves out an atom at zero.
+        return self.standard.sides(np.nextafter(z, -np.inf))[0]
+
+    def density(self, value: Floats | float) -> Floats:
+        """Of the continuous part: the atom of dry days has none."""
+        step = 1e-6 * self.spread
+        if self.change == "scale":
+            inside = self.sign * np.asarray(value) >= 0
+            value = self.sign * np.maximum(self.sign * np.asarray(value), 2 * step)
+        else:
+            inside = np.asarray(True)
+        fall = self.exceedance(value - step) - self.exceedance(value + step)
+        return np.asarray(inside * np.maximum(fall, 0.0) / (2 * step))

@@ -1,0 +1,58 @@
+"""Smoothing along the grid: round the year for dates, from end to end for ready-made curves."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from models.arrays import Floats
+from models.numerics.splines import period_length, spline
+from models.records.curves import Curves
+
+CENTRE_HARMONICS = 4
+SPREAD_HARMONICS = 2
+LEVEL_HARMONICS = 1
+
+
+@dataclass(frozen=True)
+class Seasons:
+    grid: tuple[float, ...]
+    periodic: bool
+
+    @classmethod
+    def of(cls, curves: Curves) -> "Seasons":
+        return cls(curves.positions, curves.step != "curves")
+
+    def basis(self, harmonics: int) -> Floats:
+        """(points, size): orthogonal columns of mean square 1, the first all ones."""
+        return _basis(self, min(harmonics, (len(self.grid) - 1) // 2))
+
+    def smooth(self, values: Floats, harmonics: int) -> Floats:
+        basis = self.basis(harmonics)
+        return values @ basis @ basis.T / len(basis)
+
+    def kernel(self, width: float) -> Floats:
+        """`values @ kernel` is a Gaussian mean, `width` periods in standard deviation."""
+        return _kernel(self, round(width, 2))
+
+
+@lru_cache(maxsize=32)
+def _basis(seasons: Seasons, harmonics: int) -> Floats:
+    grid = np.array(seasons.grid)
+    if seasons.periodic:
+        angles = np.outer(2 * np.pi * grid / period_length(seasons.grid), range(1, harmonics + 1))
+        columns = np.hstack([np.cos(angles), np.sin(angles)])
+    else:
+        columns = spline(2 * harmonics + 1, seasons.grid).local[:, 1:]
+    orthonormal, triangle = np.linalg.qr(np.column_stack([np.ones(len(grid)), columns]))
+    return np.asarray(orthonormal * np.copysign(np.sqrt(len(grid)), np.diag(triangle)))
+
+
+@lru_cache(maxsize=6)
+def _kernel(seasons: Seasons, width: float) -> Floats:
+    apart = np.abs(np.subtract.outer(seasons.grid, seasons.grid)) / period_length(seasons.grid)
+    if seasons.periodic:
+        apart = np.minimum(apart, 1 - apart)
+    # The floor lets a season with no values borrow from the whole year.
+    weights = np.exp(-0.5 * (apart / width) ** 2) + 1e-9
+    return np.asarray(weights / weights.sum(axis=0))

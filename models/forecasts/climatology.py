@@ -1,0 +1,194 @@
+"""The baseline: the empirical distribution of recent years, within a few days of each day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Floats, Ints, nullable
+from models.base import NUMERIC, DataError, Frozen, Result
+from models.forecasts.bands import Band, BandSpec, BandTarget, band_around
+from models.forecasts.calibrated.record import choose_change
+from models.forecasts.interface import CurveFit, Fitter, Forecaster
+from models.progress import Progress
+from models.records.curves import Curves, CurveSpec
+
+_FEWEST_YEARS = 5
+
+
+class Climatology(CurveSpec):
+    """Empirical quantiles of recent years. It never goes beyond the values that it has seen."""
+
+    type: Literal["climatology"]
+    last_years: Annotated[int, Field(ge=_FEWEST_YEARS, le=200), NUMERIC] = 30
+    window: Annotated[int, Field(ge=0, le=45), NUMERIC] | Literal["auto"] = "auto"
+    """Grid points either side: 7 for days, and the same share of any other grid."""
+
+
+class YearUsed(Frozen):
+    label: str
+    values: list[float | None]
+
+
+class ClimatologyFit(CurveFit):
+    model: Climatology
+    periods: list[YearUsed]
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """Linear between order statistics at median-unbiased ranks: R's quantile type 8."""
+
+    ordered: Floats  # (points, sample) ascending, NaN last
+    counts: Ints
+
+    def quantile(self, p: Floats | float) -> Floats:
+        rank = _rank(p, self.counts)
+        low = np.floor(rank).astype(int)
+        below, above = self._at(low), self._at(low + 1)
+        return np.asarray(below + (rank - low) * (above - below))
+
+    def exceedance(self, value: Floats | float) -> Floats:
+        value = np.asarray(value) + np.zeros(len(self.counts))
+        low = (self.ordered <= value[..., None]).sum(axis=-1) - 1
+        below, above = self._at(np.maximum(low, 0)), self._at(low + 1)
+        along = np.divide(
+            value - below, above - below, out=np.zeros_like(value), where=above > below
+        )
+        inside = 1 - (low + along + 2 / 3) / (self.counts + 1 / 3)
+        return np.where(low < 0, 1.0, np.where(low == self.counts - 1, 0.0, inside))
+
+    def density(self, value: Floats | float) -> Floats:
+        """A Gaussian kernel estimate, with Silverman's bandwidth."""
+        spread = np.maximum(np.nanstd(self.ordered, axis=1), 1e-3 * np.nanstd(self.ordered))
+        width = 1.06 * spread * self.counts**-0.2
+        value = np.asarray(value) + np.zeros(len(self.counts))
+        heights = [
+            np.nansum(np.exp(-0.5 * ((row[:, None] - self.ordered) / width[:, None]) ** 2), axis=1)
+            for row in np.atleast_2d(value)
+        ]
+        return np.asarray(
+            np.reshape(heights, value.shape) / (self.counts * width * np.sqrt(2 * np.pi))
+        )
+
+    def _at(self, index: Ints) -> Floats:
+        return self.ordered[np.arange(len(self.counts)), np.minimum(index, self.counts - 1)]
+
+
+@dataclass(frozen=True)
+class ClimatologyModel:
+    spec: Climatology
+    curves: Curves
+    band_target: BandTarget = "climate_quantile"
+
+    @property
+    def window(self) -> int:
+        points = len(self.curves.grid)
+        window = round(7 * points / 366) if self.spec.window == "auto" else self.spec.window
+        return min(window, (points - 1) // 2)
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.flatnonzero(self.curves.present)[-self.spec.last_years :]
+
+    @cached_property
+    def samples(self) -> Floats:
+        """(points, years, window)"""
+        values, edges = self.curves.values[self.rows].T, ((self.window, self.window), (0, 0))
+        if self.curves.step == "curves":
+            padded = np.pad(values, edges, constant_values=np.nan)
+        else:
+            padded = np.pad(values, edges, mode="wrap")
+        return np.lib.stride_tricks.sliding_window_view(padded, 2 * self.window + 1, axis=0)
+
+    def predict(self, horizon: int) -> list[Empirical]:
+        ordered = np.sort(self.samples.reshape(len(self.samples), -1), axis=1)
+        counts = (~np.isnan(ordered)).sum(axis=1)
+        if counts.min() < 2:
+            raise DataError(
+                f"The recent years have almost no values near {self.curves.grid[counts.argmin()]}. "
+                "Widen `model.window` or `model.last_years`."
+            )
+        return [Empirical(ordered, counts)] * horizon
+
+    def bands(
+        self,
+        horizon: int,
+        probabilities: Sequence[float],
+        spec: BandSpec,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> list[list[Band]]:
+        """Whole years are resampled."""
+        points, years, width = self.samples.shape
+        weights = rng.multinomial(years, np.full(years, 1 / years), spec.draws).astype(np.int32)
+        draws = np.empty((len(probabilities), spec.draws, points))
+        for point in progress.each(range(points), "Resampling years"):
+            values = self.samples[point].ravel()
+            order = np.argsort(values)[: (~np.isnan(values)).sum()]
+            draws[:, :, point] = _reweighted(
+                values[order], weights[:, order // width], probabilities
+            )
+        year = self.predict(1)[0]
+        curves = [year.quantile(p) for p in probabilities]
+        bands = [
+            band_around(c, c - drawn, spec.level) for c, drawn in zip(curves, draws, strict=True)
+        ]
+        if choose_change(self.curves.sign * self.curves.values[self.curves.recorded]) == "scale":
+            bands = [band.not_past_zero(self.curves.sign) for band in bands]
+        return [bands] * horizon
+
+    def earlier(self, end: int) -> "ClimatologyModel":
+        return ClimatologyModel(self.spec, self.curves.before(end))
+
+    def band_truth(self, following: Curves) -> None:
+        return None
+
+    def resolved(self) -> Climatology:
+        return self.spec.model_copy(update={"window": self.window})
+
+    def stored(self, header: Result) -> ClimatologyFit:
+        self.predict(1)
+        values = self.curves.sign * self.curves.values
+        periods = [
+            YearUsed(
+                label=self.curves.label(row),
+                values=nullable(values[row]),
+            )
+            for row in self.rows
+        ]
+        return ClimatologyFit(
+            **dict(header), model=self.resolved(), grid=self.curves.grid, periods=periods
+        )
+
+
+def _rank(p: Floats | float, counts: np.ndarray) -> Floats:
+    """Counted from 0."""
+    return np.asarray(np.clip(p * (counts + 1 / 3) - 2 / 3, 0, counts - 1))
+
+
+def _reweighted(ordered: Floats, repeats: np.ndarray, probabilities: Sequence[float]) -> Floats:
+    """Quantiles of each draw, which holds each value as often as its row of `repeats` says."""
+    running = np.cumsum(repeats.ravel(), dtype=np.int32)
+    ends = running[len(ordered) - 1 :: len(ordered)]
+    sizes = np.diff(ends, prepend=0)
+    ranks = ends - sizes + _rank(np.array(probabilities)[:, None], np.maximum(sizes, 1))
+    low, high = (
+        ordered[np.searchsorted(running, rank.astype(np.int32), side="right") % len(ordered)]
+        for rank in (np.floor(ranks), np.ceil(ranks))
+    )
+    return np.asarray(low + ranks % 1 * (high - low))
+
+
+def _check(spec: Climatology, curves: Curves) -> None:
+    curves.require(_FEWEST_YEARS, "`climatology`")
+
+
+def _fitter(spec: Climatology, curves: Curves) -> Fitter:
+    return lambda end, _: ClimatologyModel(spec, curves.before(end))
+
+
+CLIMATOLOGY = Forecaster(_check, _fitter, lambda fit, curves: ClimatologyModel(fit.model, curves))

@@ -1,0 +1,119 @@
+"""Choosing basis sizes by forecasting years that are held out."""
+
+from itertools import product
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError
+from models.forecasts.functional.dynamics import fit_dynamics, predict
+from models.forecasts.functional.spec import (
+    Basis,
+    BasisChoice,
+    BasisScore,
+    Fgev,
+    FunctionalSpec,
+    Rule,
+    Tsgaev,
+)
+from models.forecasts.functional.yearly import Sizes, YearlyFitter
+from models.numerics.scores import crps, jensen_shannon
+from models.numerics.timeseries.var import present_rows
+from models.progress import Progress
+from models.records.curves import Curves
+
+_SEARCHED = range(3, 11)
+_ORIGINS = 10
+# A search keeps to this many coefficients a point, which matters only on short grids.
+_MOST_COEFFICIENTS_A_POINT = 2 / 3
+_POINTS_FOR_A_SCALE_SPLINE = 20
+# A candidate must fit nearly as many years as the one that fits most.
+_SHARE_OF_MOST_FITTED = 0.9
+
+
+def requested_basis(spec: FunctionalSpec) -> Basis:
+    if isinstance(spec, Fgev):
+        return Basis(location=1, scale=1, shape=1)
+    if isinstance(spec.basis, str):
+        return Basis(location=spec.basis, scale=spec.basis)
+    return spec.basis
+
+
+def candidates(basis: Basis, points: int) -> list[Sizes]:
+    """The sizes to compare, smallest first."""
+    searched = [*_SEARCHED] if points >= _POINTS_FOR_A_SCALE_SPLINE else [1, *_SEARCHED]
+    choices = (basis.location, basis.scale, basis.shape)
+    options = [searched if isinstance(choice, str) else [choice] for choice in choices]
+    every = sorted((Sizes(*sizes) for sizes in product(*options)), key=sum)
+    if sum(every[0]) >= points:
+        raise DataError(
+            f"`model.basis` has {sum(every[0])} coefficients or more, and a year has only "
+            f'{points} points. Choose smaller sizes, or "auto".'
+        )
+    return [s for s in every if sum(s) <= _MOST_COEFFICIENTS_A_POINT * points] or every[:1]
+
+
+class BasisChooser:
+    """Scores are kept by held-out year, so that a backtest computes each once."""
+
+    def __init__(self, spec: FunctionalSpec, curves: Curves, yearly: YearlyFitter) -> None:
+        basis = requested_basis(spec)
+        self._spec, self._curves, self._yearly = spec, curves, yearly
+        self._candidates = candidates(basis, len(curves.grid))
+        self._rule: Rule = "paper" if "paper" in dict(basis).values() else "auto"
+        self._scores: dict[tuple[Sizes, int], float] = {}
+
+    def choose(self, end: int, progress: Progress) -> tuple[Sizes, BasisChoice | None]:
+        """From the periods before `end` alone."""
+        rows = np.flatnonzero(self._curves.present[:end]).tolist()
+        count = 1 if self._rule == "paper" else min(_ORIGINS, max(len(rows) // 3, 1))
+        held_out = rows[1:][-count:]
+        if len(self._candidates) == 1 or not held_out:
+            # With one year there is nothing to hold out, and the penalty alone smooths.
+            return self._candidates[-1], None
+
+        fitted, scores = [], []
+        for sizes in progress.each(self._candidates, "Fitting each year at each basis size"):
+            fitted.append(present_rows(self._yearly.explore(sizes).coefficients[:end]).sum())
+            scores.append(float(np.mean([self._score(sizes, row) for row in held_out])))
+        ranked = sorted(
+            (score, sum(sizes), sizes)
+            for score, sizes, years in zip(scores, self._candidates, fitted, strict=True)
+            if np.isfinite(score) and years >= _SHARE_OF_MOST_FITTED * max(fitted)
+        )
+        if not ranked:
+            return self._candidates[int(np.argmax(fitted))], None
+        return ranked[0][2], BasisChoice(
+            rule=self._rule,
+            score="jsd" if self._rule == "paper" else "crps",
+            held_out=[self._curves.label(row) for row in held_out],
+            candidates=[BasisScore(**sizes._asdict(), score=score) for score, _, sizes in ranked],
+        )
+
+    def _score(self, sizes: Sizes, row: int) -> float:
+        if (sizes, row) not in self._scores:
+            with np.errstate(all="ignore"):
+                self._scores[sizes, row] = self._forecast_score(sizes, row)
+        return self._scores[sizes, row]
+
+    def _forecast_score(self, sizes: Sizes, row: int) -> float:
+        fits = self._yearly.explore(sizes).before(row)
+        if present_rows(fits.coefficients).sum() < (1 if isinstance(self._spec, Tsgaev) else 4):
+            return np.inf
+        try:
+            var = fit_dynamics(self._spec, fits.coefficients)
+        except DataError:
+            return np.inf
+        forecast = predict(self._spec, fits.splines, fits.coefficients, var, 1)[0]
+        observed = self._curves.values[row]
+        if self._rule == "auto":
+            return float(crps(forecast, observed)[self._curves.recorded[row]].mean())
+        return _divergence(observed, forecast.quantile(0.5), self._curves.values[: row + 1])
+
+
+def _divergence(observed: Floats, median: Floats, record: Floats) -> float:
+    """The paper's JSD, on curves lifted above zero so that the unit does not matter."""
+    lowest, highest = np.nanmin(record), np.nanmax(record)
+    floor = lowest - (highest - lowest) / 10
+    known = ~np.isnan(observed)
+    return float(jensen_shannon(observed[known] - floor, np.maximum(median[known] - floor, 0.0)))

@@ -1,0 +1,79 @@
+"""Bands for the quantile curve that a fit to the coming year will show."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError
+from models.forecasts.bands import Band, BandSpec, band_around
+from models.forecasts.functional.dynamics import periods_continued, predict
+from models.forecasts.functional.spec import FunctionalSpec, Tsgaev
+from models.forecasts.functional.yearly import Splines
+from models.numerics.timeseries.sieve import Sieve
+from models.numerics.timeseries.var import Var, estimate, present_rows, whitener
+from models.progress import Progress
+
+FEWEST_YEARS = 10
+# Numbers in one batch of histories: small enough for the cache, whatever the draws.
+_BATCH_SIZE = 200_000
+
+
+def sieve_bands(
+    spec: FunctionalSpec,
+    splines: Splines,
+    history: Floats,
+    var: Var,
+    horizon: int,
+    probabilities: Sequence[float],
+    bands: BandSpec,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> list[list[Band]]:
+    years = int(present_rows(history).sum())
+    if years < FEWEST_YEARS:
+        raise DataError(f"Bands need {FEWEST_YEARS} fitted years, and the record has {years}.")
+    futures, forecasts = _draw(spec, history, var, horizon, bands.draws, rng, progress.part(0, 0.6))
+    points = predict(spec, splines, history, var, horizon)
+    steps = []
+    for step in progress.part(0.6, 1).each(range(horizon), "Computing the bands"):
+        future = splines.distribution(futures[:, step])
+        continued = periods_continued(spec, history, step + 1)
+        forecast = splines.distribution(forecasts[:, step], continued)
+        steps.append(
+            [
+                band_around(
+                    points[step].quantile(p), future.quantile(p) - forecast.quantile(p), bands.level
+                )
+                for p in probabilities
+            ]
+        )
+    return steps
+
+
+def _draw(
+    spec: FunctionalSpec,
+    history: Floats,
+    var: Var,
+    horizon: int,
+    draws: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Floats, Floats]:
+    """Futures, and what the forecaster makes of a pseudo-history: (draws, horizon, m) each."""
+    repeats_last_year = isinstance(spec, Tsgaev)
+    sieve = Sieve(history, differenced=var.trend == "difference" and not repeats_last_year)
+    # Separate streams keep the pasts the same whatever the horizon.
+    future_rng, past_rng = rng.spawn(2)
+    futures = sieve.futures(horizon, draws, future_rng)
+    if repeats_last_year:
+        # Every pseudo-history ends in the observed last year, which is all that this model sees.
+        return futures, np.broadcast_to(var.forecast(history[None], horizon), futures.shape)
+    projection = whitener(history)
+    batch = max(_BATCH_SIZE // (history.size * max(var.order, 1)), 1)
+    forecasts = []
+    for first in progress.each(range(0, draws, batch), "Refitting the VAR on bootstrap draws"):
+        histories = sieve.histories(var.memory, min(batch, draws - first), past_rng)
+        refitted = estimate(histories, var.order, var.trend, projection)
+        forecasts.append(refitted.forecast(histories, horizon))
+    return futures, np.concatenate(forecasts)

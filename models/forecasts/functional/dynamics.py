@@ -1,0 +1,53 @@
+"""From past years' coefficients to coming years' distributions."""
+
+from models.arrays import Floats
+from models.base import DataError
+from models.forecasts.functional.spec import FunctionalSpec, Tsgaev, VarSpec
+from models.forecasts.functional.yearly import Splines
+from models.numerics.distributions.gev import Gev
+from models.numerics.timeseries.order import FEWEST_ROWS, TRENDS, choose_order
+from models.numerics.timeseries.var import (
+    Var,
+    estimate,
+    forecast_start,
+    present_rows,
+    random_walk,
+    usable_rows,
+)
+
+
+def fit_dynamics(spec: FunctionalSpec, coefficients: Floats) -> Var:
+    if isinstance(spec, Tsgaev):
+        return random_walk(coefficients.shape[1])
+    var = VarSpec() if spec.var == "auto" else spec.var
+    order, trend = choose_order(
+        coefficients,
+        None if var.order == "auto" else var.order,
+        TRENDS if var.trend == "auto" else [var.trend],
+    )
+    memory = order + (trend == "difference")
+    rows = len(usable_rows(present_rows(coefficients), memory))
+    if rows < FEWEST_ROWS:
+        raise DataError(
+            f'A VAR of order {order} with the trend "{trend}" needs {FEWEST_ROWS} runs of '
+            f"{memory + 1} consecutive fitted years, and the record has {rows}. "
+            'Leave `model.var` at "auto", or send more years.'
+        )
+    return estimate(coefficients[None], order, trend)
+
+
+def periods_continued(spec: FunctionalSpec, history: Floats, step: int) -> int:
+    """How far past its own year a spline is read, `step` years after the history ends."""
+    if not isinstance(spec, Tsgaev) or spec.extend == "repeat" or spec.cyclic:
+        return 0
+    return len(history) - forecast_start(present_rows(history), 1) + step
+
+
+def predict(
+    spec: FunctionalSpec, splines: Splines, history: Floats, var: Var, horizon: int
+) -> list[Gev]:
+    forecast = var.forecast(history[None], horizon)[0]
+    return [
+        splines.distribution(coefficients, periods_continued(spec, history, step))
+        for step, coefficients in enumerate(forecast, start=1)
+    ]

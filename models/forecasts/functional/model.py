@@ -1,0 +1,177 @@
+"""The functional models as forecasters: fitting, storing and restoring."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import Result
+from models.forecasts.bands import Band, BandSpec, BandTarget
+from models.forecasts.functional import dynamics
+from models.forecasts.functional.basis_choice import BasisChooser, requested_basis
+from models.forecasts.functional.bootstrap import sieve_bands
+from models.forecasts.functional.checks import check_fits, check_record, fit_warnings
+from models.forecasts.functional.spec import (
+    Basis,
+    BasisChoice,
+    ByParameter,
+    Fgev,
+    FunctionalFit,
+    FunctionalSpec,
+    Period,
+    VarFit,
+    VarSpec,
+)
+from models.forecasts.functional.yearly import Sizes, Splines, YearlyFits, YearlyFitter
+from models.forecasts.interface import Fitter, Forecaster
+from models.numerics.distributions.gev import Gev
+from models.numerics.timeseries.var import Var
+from models.progress import Progress
+from models.records.curves import Curves
+
+
+@dataclass(frozen=True)
+class FunctionalModel:
+    spec: FunctionalSpec
+    curves: Curves
+    fits: YearlyFits
+    var: Var
+    choice: BasisChoice | None
+    band_target: BandTarget = "fitted_curve"
+
+    def predict(self, horizon: int) -> list[Gev]:
+        splines, history = self.fits.splines, self.fits.coefficients
+        return dynamics.predict(self.spec, splines, history, self.var, horizon)
+
+    def bands(
+        self,
+        horizon: int,
+        probabilities: Sequence[float],
+        spec: BandSpec,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> list[list[Band]]:
+        splines, history = self.fits.splines, self.fits.coefficients
+        return sieve_bands(
+            self.spec, splines, history, self.var, horizon, probabilities, spec, rng, progress
+        )
+
+    def stored(self, header: Result) -> FunctionalFit:
+        warnings = [*header.warnings, *fit_warnings(self.curves, self.fits, self.var)]
+        location, log_scale, shape = (part.knots.tolist() for part in self.fits.splines.parts)
+        return FunctionalFit(
+            **dict(header) | {"warnings": warnings},
+            model=self.resolved(),
+            grid=self.curves.grid,
+            knots=ByParameter(location=location, log_scale=log_scale, shape=shape),
+            periods=[self._period(int(row)) for row in np.flatnonzero(self.curves.present)],
+            var=VarFit(
+                trend=self.var.trend,
+                intercept=self.var.intercept[0].tolist(),
+                slope=self.var.slope[0].tolist(),
+                lags=self.var.lags[0].tolist(),
+                ridge=self.var.ridge[0],
+            ),
+            basis_choice=self.choice,
+        )
+
+    def band_truth(self, following: Curves) -> Gev | None:
+        splines = self.fits.splines
+        coefficients = YearlyFitter(following, splines.cyclic).fit(splines.sizes).coefficients[0]
+        return None if np.isnan(coefficients[0]) else splines.distribution(coefficients)
+
+    def earlier(self, end: int) -> "FunctionalModel":
+        return _model(self.resolved(), self.curves.before(end), self.fits.before(end), None)
+
+    def resolved(self) -> FunctionalSpec:
+        chosen = {
+            "basis": Basis(**self.fits.splines.sizes._asdict()),
+            "var": VarSpec(order=self.var.order, trend=self.var.trend),
+        }
+        fields = type(self.spec).model_fields
+        return self.spec.model_copy(update={k: v for k, v in chosen.items() if k in fields})
+
+    def _period(self, row: int) -> Period:
+        label = self.curves.label(row)
+        location, log_scale, shape = self.fits.splines.split(self.fits.coefficients[row])
+        if np.isnan(location[0]):
+            return Period(label=label, coefficients=None, converged=False)
+        coefficients = ByParameter(
+            location=(self.curves.sign * location).tolist(),
+            log_scale=log_scale.tolist(),
+            shape=shape.tolist(),
+        )
+        prior = bool(self.fits.used_prior[row])
+        return Period(label=label, coefficients=coefficients, converged=True, shape_prior=prior)
+
+
+def fitter(spec: FunctionalSpec, curves: Curves, yearly: YearlyFitter | None = None) -> Fitter:
+    """Models that are compared on the same curves may share their `yearly` fits."""
+    yearly = yearly or YearlyFitter(curves, _is_cyclic(spec))
+    chooser = BasisChooser(spec, curves, yearly)
+
+    def fit(end: int, progress: Progress) -> FunctionalModel:
+        sizes, choice = chooser.choose(end, progress)
+        return _model(spec, curves.before(end), yearly.fit(sizes).before(end), choice)
+
+    return fit
+
+
+def _model(
+    spec: FunctionalSpec, curves: Curves, fits: YearlyFits, choice: BasisChoice | None
+) -> FunctionalModel:
+    check_fits(spec, curves, fits)
+    return FunctionalModel(
+        spec, curves, fits, dynamics.fit_dynamics(spec, fits.coefficients), choice
+    )
+
+
+def restore(fit: FunctionalFit, curves: Curves) -> FunctionalModel:
+    splines = _splines(fit, curves)
+    width = sum(splines.sizes)
+    coefficients = np.full((len(curves), width), np.nan)
+    used_prior = np.zeros(len(curves), dtype=bool)
+    rows = {curves.label(row): row for row in range(len(curves))}
+    for period in fit.periods:
+        if period.coefficients:
+            coefficients[rows[period.label]] = _joined(period.coefficients, fit.sign)
+            used_prior[rows[period.label]] = period.shape_prior
+    var = Var(
+        fit.var.trend,
+        np.array([fit.var.intercept]),
+        np.array([fit.var.slope]),
+        np.array(fit.var.lags).reshape(1, -1, width, width),
+        np.array([fit.var.ridge]),
+    )
+    fits = YearlyFits(splines, coefficients, used_prior)
+    return FunctionalModel(fit.model, curves, fits, var, fit.basis_choice)
+
+
+def with_curves(fit: FunctionalFit, curves: Curves) -> FunctionalFit:
+    """The fit with each period's parameters on the grid."""
+    splines, periods = _splines(fit, curves), []
+    for period in fit.periods:
+        update = {}
+        if period.coefficients:
+            distribution = splines.distribution(_joined(period.coefficients, fit.sign))
+            update = distribution.on_grid(fit.sign)
+        periods.append(period.model_copy(update=update))
+    return fit.model_copy(update={"periods": periods})
+
+
+def _is_cyclic(spec: FunctionalSpec) -> bool:
+    return not isinstance(spec, Fgev) and spec.cyclic
+
+
+def _splines(fit: FunctionalFit, curves: Curves) -> Splines:
+    sizes = Sizes(**dict(requested_basis(fit.model)))
+    return Splines(sizes, curves.positions, _is_cyclic(fit.model))
+
+
+def _joined(coefficients: ByParameter, sign: float) -> Floats:
+    location = sign * np.array(coefficients.location)
+    return np.concatenate([location, coefficients.log_scale, coefficients.shape])
+
+
+FUNCTIONAL = Forecaster(check_record, fitter, restore)

@@ -1,0 +1,131 @@
+"""Requests for the three models, and their stored fit."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+
+from models.base import NUMERIC, Frozen
+from models.forecasts.interface import CurveFit
+from models.numerics.timeseries.order import HIGHEST_ORDER
+from models.numerics.timeseries.var import Trend
+from models.records.curves import CurveSpec
+
+
+def _constant_or_cubic(size: int) -> int:
+    if size == 2:
+        raise ValueError("Input should be 1, for a constant, or at least 3, for a spline")
+    return size
+
+
+Size = Annotated[int, Field(ge=1, le=20), NUMERIC, AfterValidator(_constant_or_cubic)]
+Rule = Literal["auto", "paper"]
+
+
+class Basis(Frozen):
+    """Coefficients of each parameter, counted as mgcv's k. A size may be left to a rule."""
+
+    location: Size | Rule = "auto"
+    scale: Size | Rule = "auto"
+    shape: Size | Rule = 1
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> "Basis":
+        if {"auto", "paper"} <= {self.location, self.scale, self.shape}:
+            raise ValueError('Use "auto" or "paper", not both; a size left out is "auto"')
+        return self
+
+
+class VarSpec(Frozen):
+    order: Annotated[int, Field(ge=0, le=HIGHEST_ORDER), NUMERIC] | Literal["auto"] = "auto"
+    trend: Trend | Literal["auto"] = "auto"
+
+
+class _Splines(CurveSpec):
+    basis: Basis | Rule = "auto"
+    """Sizes, or a rule: "auto" is CRPS over rolling origins, "paper" the last year's JSD."""
+    cyclic: bool = False
+    """Join the end of the year to its start."""
+
+
+class Fgev(CurveSpec):
+    """One location, scale and shape a year, forecast by a VAR."""
+
+    type: Literal["fgev"]
+    var: VarSpec | Literal["auto"] = VarSpec()
+
+
+class Fgaev(_Splines):
+    """Penalised splines over each year, their coefficients forecast by a VAR."""
+
+    type: Literal["fgaev"]
+    var: VarSpec | Literal["auto"] = VarSpec()
+
+
+class Tsgaev(_Splines):
+    """The benchmark: the splines of the last year alone."""
+
+    type: Literal["tsgaev"]
+    extend: Literal["repeat", "extrapolate"] = "repeat"
+    """Repeat the fitted year, or continue its splines in a straight line."""
+
+
+FunctionalSpec = Fgev | Fgaev | Tsgaev
+
+
+class ByParameter(Frozen):
+    location: list[float]
+    log_scale: list[float]
+    shape: list[float]
+
+
+class Period(Frozen):
+    """One year's parameter set."""
+
+    label: str
+    coefficients: ByParameter | None
+    """Each curve's values at its knots; null if the fit did not converge."""
+    converged: bool
+    shape_prior: bool = False
+    """Whether the shape needed its prior."""
+    location: list[float] | None = None
+    """This, `scale` and `shape` are on the grid, and sent when asked for with `curves=true`."""
+    scale: list[float] | None = None
+    shape: list[float] | None = None
+
+
+class VarFit(Frozen):
+    """x[t] = intercept + slope t + the sum of x[t - 1 - i] @ lags[i], with t = 0 in the first year.
+
+    x is a year's coefficients end to end, those of the location negated for the lower tail.
+    With the trend "difference" it is their change from the year before.
+    """
+
+    trend: Trend
+    intercept: list[float]
+    slope: list[float]
+    lags: list[list[list[float]]]
+    ridge: float
+
+
+class BasisScore(Frozen):
+    location: int
+    scale: int
+    shape: int
+    score: float
+
+
+class BasisChoice(Frozen):
+    rule: Rule
+    score: Literal["crps", "jsd"]
+    held_out: list[str]
+    candidates: list[BasisScore]
+    """Best first."""
+
+
+class FunctionalFit(CurveFit):
+    model: Annotated[FunctionalSpec, Field(discriminator="type")]
+    knots: ByParameter
+    """Positions on the grid: day or month numbers from 1, or the grid's own values."""
+    periods: list[Period]
+    var: VarFit
+    basis_choice: BasisChoice | None

@@ -1,0 +1,88 @@
+"""What a forecast model provides. Everything here has the tail of interest uppermost."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import Frozen, Result
+from models.forecasts.bands import Band, BandSpec, BandTarget
+from models.progress import Progress
+from models.records.curves import Curves, CurveSpec, Grid
+
+LONGEST_HORIZON = 30
+
+
+class Predictive(Protocol):
+    """One period's distribution at every grid point. Arguments broadcast against (points,)."""
+
+    def quantile(self, p: Floats | float) -> Floats: ...
+    def exceedance(self, value: Floats | float) -> Floats: ...
+    def density(self, value: Floats | float) -> Floats: ...
+
+
+class Candidate(Frozen):
+    type: str
+    crps: float
+    pinball: float
+    """At the 0.99 quantile."""
+
+
+class Selection(Frozen):
+    """What `auto` chose, and why."""
+
+    chosen: str
+    reason: str
+    candidates: list[Candidate]
+
+
+class CurveFit(Result):
+    """The stored form of a fitted forecast model."""
+
+    model: CurveSpec
+    grid: Grid
+    selection: Selection | None = None
+
+
+class Fitted(Protocol):
+    @property
+    def band_target(self) -> BandTarget: ...
+
+    def predict(self, horizon: int) -> Sequence[Predictive]: ...
+
+    def bands(
+        self,
+        horizon: int,
+        probabilities: Sequence[float],
+        spec: BandSpec,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> list[list[Band]]:
+        """By step, then probability. Raises DataError if the record cannot give bands."""
+
+    def band_truth(self, following: Curves) -> Predictive | None:
+        """What the bands aimed at, given the one period that came; None if that is never seen."""
+
+    def earlier(self, end: int) -> "Fitted":
+        """The same resolved model, fitted to the periods before `end`."""
+
+    def resolved(self) -> CurveSpec:
+        """The spec, with each "auto" replaced by what was chosen."""
+
+    def stored(self, header: Result) -> CurveFit:
+        """With the header's fields, and this fit's warnings after the header's."""
+
+
+# Fits the periods before a row. Work that does not depend on the row is shared between calls.
+Fitter = Callable[[int, Progress], Fitted]
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """A family of forecast models. Each function takes that family's own spec or fit."""
+
+    check: Callable[[Any, Curves], None]
+    fitter: Callable[[Any, Curves], Fitter]
+    restore: Callable[[Any, Curves], Fitted]

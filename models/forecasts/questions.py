@@ -1,0 +1,114 @@
+"""Questions to a stored forecast, answered from its parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.analyses.annual_maximum import Maxima
+from models.arrays import Flags
+from models.base import DataError, Frozen, Scope, Tail
+from models.forecasts.interface import Predictive
+from models.records.curves import Grid
+
+_DENSITY_SPAN = np.array([[0.0001], [0.9999]])
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A stored forecast's distributions, one for each step."""
+
+    grid: Grid
+    labels: Sequence[str]
+    exists: Sequence[Flags]
+    distributions: Sequence[Predictive]
+    maxima: Maxima | None
+    tail: Tail
+    unit: str | None
+
+    @property
+    def sign(self) -> float:
+        return Scope(tail=self.tail).sign
+
+
+class ExceedanceStep(Frozen):
+    step: int
+    label: str
+    probability: list[float]
+    """At each grid point: of a value above the given one or, for the lower tail, below it."""
+    expected_count: float
+    """The expected number of such days (or months, or points) in the year."""
+    annual_maximum_probability: float | None
+    """Of at least one."""
+
+
+class Exceedance(Frozen):
+    value: float
+    tail: Tail
+    unit: str | None
+    grid: Grid
+    steps: list[ExceedanceStep]
+
+
+class Density(Frozen):
+    step: int
+    label: str
+    unit: str | None
+    grid: Grid
+    values: list[float]
+    density: list[list[float]]
+    """A row for each grid point, a column for each value."""
+
+
+def exceedance(outlook: Outlook, value: float) -> Exceedance:
+    steps = []
+    for step, distribution in enumerate(outlook.distributions, start=1):
+        chance = distribution.exceedance(outlook.sign * value)
+        steps.append(
+            ExceedanceStep(
+                step=step,
+                label=outlook.labels[step - 1],
+                probability=chance.tolist(),
+                expected_count=chance[outlook.exists[step - 1]].sum(),
+                annual_maximum_probability=_at_least_once(outlook, step, outlook.sign * value),
+            )
+        )
+    return Exceedance(
+        value=value, tail=outlook.tail, unit=outlook.unit, grid=outlook.grid, steps=steps
+    )
+
+
+def density(
+    outlook: Outlook, step: int, at: Sequence[str], values: Sequence[float], points: int
+) -> Density:
+    """At the grid points `at` (or all), on `values` (or `points` values that span the forecast)."""
+    if step > len(outlook.distributions):
+        raise DataError(
+            f"`step` is {step}, and this forecast has {len(outlook.distributions)}. "
+            "Ask for an earlier step, or make a forecast with a longer `horizon`."
+        )
+    distribution = outlook.distributions[step - 1]
+    columns = [_column(outlook.grid, name) for name in at] or list(range(len(outlook.grid)))
+    span = outlook.sign * distribution.quantile(_DENSITY_SPAN)[:, columns]
+    levels = np.array(values) if values else np.linspace(span.min(), span.max(), points)
+    return Density(
+        step=step,
+        label=outlook.labels[step - 1],
+        unit=outlook.unit,
+        grid=np.array(outlook.grid)[columns].tolist(),
+        values=levels.tolist(),
+        density=distribution.density(outlook.sign * levels[:, None]).T[columns].tolist(),
+    )
+
+
+def _at_least_once(outlook: Outlook, step: int, value: float) -> float | None:
+    if outlook.maxima is None:
+        return None
+    return float(outlook.maxima.years[step - 1].exceedance(np.array([value]))[0])
+
+
+def _column(grid: Grid, name: str) -> int:
+    for column, label in enumerate(grid):
+        if name in (str(label), str(label).removesuffix(".0")):
+            return column
+    raise DataError(f'`at` is "{name}". Name a point of the grid, such as "{grid[0]}".')

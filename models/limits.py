@@ -1,0 +1,41 @@
+"""Limits on how much one request may ask for. docs/operations.md lists them."""
+
+import math
+
+from models.base import DataError
+
+
+def _limit(most: float, **factors: int) -> None:
+    if (size := math.prod(factors.values())) > most:
+        product = " x ".join(
+            f"{count:,} {name.replace('_', ' ')}" for name, count in factors.items()
+        )
+        raise DataError(
+            f"The request is too large: {product} is {size:,}, and the limit is {most:,.0f}. Ask "
+            f"for fewer, or split it."
+        )
+
+
+def check_forecast_size(steps: int, quantiles: int, draws: int, points: int) -> None:
+    """The result's size, then the bootstrap's memory, then its time."""
+    _limit(1e4, steps=steps, quantiles=quantiles)
+    _limit(1.5e6, steps=steps, quantiles=quantiles, grid_points=points)
+    _limit(7.5e6, draws=draws, grid_points=points)
+    _limit(5e6, draws=draws, steps=steps)
+    _limit(4e7, quantiles=quantiles, draws=draws, grid_points=points)
+    _limit(2e9, steps=steps, quantiles=quantiles, draws=draws, grid_points=points)
+
+
+def check_backtest_size(models: int, years: int, quantiles: int, draws: int, points: int) -> None:
+    check_forecast_size(1, quantiles, draws, points)
+    _limit(1e7, test_years=years, quantiles=quantiles, grid_points=points)
+    _limit(
+        2e9, models=models, test_years=years, quantiles=quantiles, draws=draws, grid_points=points
+    )
+
+
+def check_fit_size(coefficients: int, values: int, draws: int) -> None:
+    """`values` are those that enter the likelihood, as far as is known."""
+    _limit(100, coefficients=coefficients)
+    _limit(3e7, coefficients=coefficients, values=values)
+    _limit(5e9, coefficients=coefficients, values=values, draws=draws)

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the likelihood, distributions, time series, resampling and scores."""

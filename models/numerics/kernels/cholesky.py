@@ -1,0 +1,46 @@
+"""Cholesky factors of matrices so small that a call to LAPACK costs more than the work."""
+
+import math
+
+from models.arrays import Floats
+from models.numerics.kernels.jit import kernel
+
+
+@kernel
+def factorise(matrix: Floats) -> bool:
+    """Overwrite the lower triangle with L, its diagonal inverted. False if that fails."""
+    for j in range(len(matrix)):
+        pivot = matrix[j, j]
+        for k in range(j):
+            pivot -= matrix[j, k] * matrix[j, k]
+        if not pivot > 1e-13 * matrix[j, j]:
+            return False
+        matrix[j, j] = reciprocal = 1.0 / math.sqrt(pivot)
+        for i in range(j + 1, len(matrix)):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = total * reciprocal
+    return True
+
+
+@kernel
+def forward(factor: Floats, vector: Floats, first: int) -> float:
+    """Overwrite v, zero before `first`, with L^-1 v, and return its squared length."""
+    length = 0.0
+    for i in range(first, len(vector)):
+        total = vector[i]
+        for k in range(first, i):
+            total -= factor[i, k] * vector[k]
+        vector[i] = total * factor[i, i]
+        length += vector[i] * vector[i]
+    return length
+
+
+@kernel
+def backward(factor: Floats, vector: Floats) -> None:
+    """Overwrite v with L^-T v."""
+    for i in range(len(vector) - 1, -1, -1):
+        vector[i] = solved = vector[i] * factor[i, i]
+        for k in range(i):
+            vector[k] -= factor[i, k] * solved

@@ -1,0 +1,42 @@
+"""exp and log without branches or calls, so that a loop over observations vectorises."""
+
+import math
+
+import numpy as np
+
+from models.numerics.kernels.jit import inlined
+
+_LN2 = math.log(2.0)
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+_BITS_OF_SQRT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_EXP_SERIES = tuple(1.0 / math.factorial(n) for n in range(12, -1, -1))
+_ATANH_SERIES = tuple(2.0 / n for n in range(19, 0, -2))
+
+
+@inlined
+def horner(coefficients: tuple[float, ...], x: float) -> float:
+    """A polynomial, highest power first."""
+    total = 0.0
+    for index in range(len(coefficients)):
+        total = total * x + coefficients[index]
+    return total
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x = 2^k e^r with |r| <= ln(2)/2. Arguments beyond +-700 are clamped."""
+    x = min(max(x, -700.0), 700.0)
+    k = np.floor(x * (1.0 / _LN2) + 0.5)
+    power = np.int64((np.int64(np.int32(k)) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    return horner(_EXP_SERIES, x - k * _LN2) * power
+
+
+@inlined
+def log(x: float) -> float:
+    """ln(2^k m) = k ln(2) + 2 atanh((m - 1)/(m + 1)) with m near 1. Needs a normal x > 0."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _BITS_OF_SQRT_HALF) >> _MANTISSA_BITS
+    m = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    return np.float64(np.int32(k)) * _LN2 + s * horner(_ATANH_SERIES, s * s)

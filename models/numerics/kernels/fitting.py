@@ -1,0 +1,152 @@
+"""The Python face of the kernels: build a design, then evaluate or maximise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Flags, Floats, Ints
+from models.numerics.kernels.layout import Design, Evaluation, Sample, Workspace
+from models.numerics.kernels.likelihood import ROWS
+from models.numerics.kernels.metropolis import metropolis
+from models.numerics.kernels.neighbours import nearest_smaller
+from models.numerics.kernels.newton import evaluate_one, maximise_each
+
+# Rows are padded, and supports rounded, to whole vector loops.
+_LANES = 16
+
+
+@dataclass(frozen=True)
+class Term:
+    """Columns of one predictor. With a `root` R they are a smooth with penalty |R b|^2."""
+
+    role: int
+    matrix: Floats  # (observations, columns)
+    root: Floats | None = None
+    prior_precision: float = 0.0
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """One row for each sample of a batch. Rows that did not converge are not estimates."""
+
+    coefficients: Floats
+    log_weights: Floats
+    log_likelihood: Floats
+    converged: Flags
+    iterations: Ints
+
+
+def build_design(
+    terms: Sequence[Term], fixed_shape: float = 0.0, proportional: bool = False
+) -> Design:
+    """Lay out `terms`, which are in the order location, log scale, shape."""
+    widths = [term.matrix.shape[1] for term in terms]
+    size = sum(widths)
+    columns = _padded(np.hstack([term.matrix for term in terms]).T)
+    filled = columns != 0.0
+    first = filled.argmax(axis=1) // _LANES * _LANES
+    end = columns.shape[1] - filled[:, ::-1].argmax(axis=1) // _LANES * _LANES
+    roots = np.zeros((size, size))
+    smooths = []
+    for term, start, width in zip(terms, np.cumsum([0, *widths[:-1]]), widths, strict=True):
+        if term.root is not None:
+            roots[start : start + len(term.root), start : start + width] = term.root
+            smooths.append((start, start + width, len(term.root)))
+    return Design(
+        columns=columns,
+        role=np.repeat(np.array([term.role for term in terms], dtype=np.int64), widths),
+        support=np.column_stack([first, end]).astype(np.int64),
+        smooths=np.array(smooths, dtype=np.int64).reshape(-1, 3),
+        roughness=roots.T @ roots,
+        roots=roots,
+        prior=np.repeat([float(term.prior_precision) for term in terms], widths),
+        fixed_shape=float(fixed_shape),
+        proportional=proportional,
+    )
+
+
+def build_sample(
+    values: Floats, density_weight: Floats | float = 1.0, measure_weight: Floats | float = 1.0
+) -> Sample:
+    """One sample, or a batch with one in each row. NaN is left out of the likelihood."""
+    present = ~np.isnan(values)
+    return Sample(
+        *(
+            _padded(np.where(present, part, 0.0))
+            for part in (values, density_weight, measure_weight)
+        )
+    )
+
+
+def maximise(
+    design: Design, samples: Sample, start: Floats, log_weights: Floats | None = None
+) -> Maxima:
+    """Maximise the penalised likelihood of each sample. Values should be of order one."""
+    count = len(samples.values)
+    coefficients = np.empty((count, len(design.role)))
+    coefficients[:] = start
+    weights = np.empty((count, len(design.smooths)))
+    weights[:] = 0.0 if log_weights is None else log_weights
+    outcome = np.empty(count), np.empty(count, dtype=np.bool_), np.empty(count, dtype=np.int64)
+    maximise_each(design, samples, coefficients, weights, _workspace(design), outcome)
+    return Maxima(coefficients, weights, *outcome)
+
+
+def evaluate(design: Design, sample: Sample, coefficients: Floats) -> tuple[float, Evaluation]:
+    """The unpenalised log-likelihood of one sample and, where it is finite, its derivatives."""
+    work = _workspace(design)
+    return evaluate_one(design, sample, np.array(coefficients, dtype=np.float64), work), work.at
+
+
+def run_chain(
+    design: Design,
+    sample: Sample,
+    prior: tuple[Floats, Floats],
+    start: Floats,
+    proposal: Floats,
+    draws: int,
+    thinning: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Random-walk Metropolis with steps `proposal @ normal`, under a normal (mean, precision)."""
+    steps = rng.standard_normal((draws * thinning, len(start))) @ proposal.T
+    chain = np.empty((draws, len(start)))
+    randomness = steps, -rng.exponential(size=len(steps))
+    metropolis(design, sample, prior, start.copy(), randomness, _workspace(design), chain)
+    return chain
+
+
+def compile_kernels() -> None:
+    """Compile the kernels, or load them from the cache, so that no job has to."""
+    values = np.arange(8.0)
+    design = build_design([Term(role, np.ones((len(values), 1))) for role in range(3)])
+    evaluate(design, build_sample(values), np.zeros(3))
+    maximise(design, build_sample(values[None]), np.zeros(3))
+    nearest_smaller(*np.zeros((3, 1), dtype=np.int64))
+    flat, rng = (np.zeros(3), np.zeros((3, 3))), np.random.default_rng(0)
+    run_chain(design, build_sample(values), flat, np.zeros(3), np.eye(3), 1, 1, rng)
+
+
+def _aligned_zeros(*shape: int) -> Floats:
+    """Starting on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size].reshape(shape)
+
+
+def _padded(array: Floats) -> Floats:
+    length = array.shape[-1]
+    padded = _aligned_zeros(*array.shape[:-1], length + -length % _LANES)
+    padded[..., :length] = array
+    return padded
+
+
+def _workspace(design: Design) -> Workspace:
+    (size, length), terms = design.columns.shape, len(design.smooths)
+    shapes = [(size,), (size, size), (3, length), (ROWS, length)]
+    at, probe = (Evaluation(*(_aligned_zeros(*shape) for shape in shapes)) for _ in range(2))
+    matrices, vectors = np.zeros((3, size, size)), np.zeros((3, size))
+    return Workspace(at, probe, *matrices, *vectors, *np.zeros((5, terms)))

@@ -1,0 +1,60 @@
+"""The arrays that the kernels share."""
+
+from typing import NamedTuple
+
+from models.arrays import Floats, Ints
+
+LOCATION, LOG_SCALE, SHAPE = 0, 1, 2
+
+
+class Design(NamedTuple):
+    """Three linear predictors and their penalties, for p coefficients and n observations."""
+
+    columns: Floats  # (p, n)
+    role: Ints  # (p,) the predictor that each column feeds, in ascending order
+    support: Ints  # (p, 2) the rows outside which a column is zero
+    smooths: Ints  # (terms, 3) first column, end column and penalty rank of each smooth term
+    roughness: Floats  # (p, p) block diagonal: each term's penalty S
+    roots: Floats  # (p, p) block diagonal: R with S = R'R, in the first `rank` rows of a block
+    prior: Floats  # (p,) precision of a zero-mean normal prior; 0 is flat
+    fixed_shape: float  # added to the shape's predictor
+    proportional: bool  # whether ln|location| is added to the log scale
+
+
+class Sample(NamedTuple):
+    """Values, and the weights of the likelihood's two terms: see `likelihood`."""
+
+    values: Floats
+    density_weight: Floats
+    measure_weight: Floats
+
+    def rows(self, picks: Ints | int) -> "Sample":
+        """Some samples of a batch."""
+        return Sample(self.values[picks], self.density_weight[picks], self.measure_weight[picks])
+
+
+class Evaluation(NamedTuple):
+    """Derivatives of the log-likelihood at one point, and room to work them out."""
+
+    gradient: Floats  # (p,)
+    information: Floats  # (p, p) the negative Hessian
+    predictors: Floats  # (3, n)
+    rows: Floats  # (ROWS, n) each observation's derivatives
+
+
+class Workspace(NamedTuple):
+    """Everything that the optimiser writes, allocated once for a batch."""
+
+    at: Evaluation
+    probe: Evaluation  # at a point close by
+    factor: Floats  # (p, p) Cholesky factor of the penalised information
+    probe_factor: Floats
+    whitened: Floats  # (p, p) L^-1 R' for one smooth term
+    step: Floats  # (p,)
+    trial: Floats  # (p,)
+    probe_point: Floats  # (p,)
+    weights: Floats  # (terms,) the smoothing parameters, not their logarithms
+    moves: Floats  # (terms,) the last change in each log smoothing parameter
+    reach: Floats  # (terms,) the largest change allowed next
+    drift: Floats  # (terms,) see `reml.measure_drift`
+    drift_at: Floats  # (terms,) the log smoothing parameter at which it was measured

@@ -1,0 +1,153 @@
+"""Newton's method on the penalised likelihood, with smoothing parameters updated on the way."""
+
+import math
+
+import numpy as np
+
+from models.arrays import Flags, Floats, Ints
+from models.numerics.kernels.cholesky import backward, factorise, forward
+from models.numerics.kernels.jit import entry, kernel
+from models.numerics.kernels.layout import LOG_SCALE, SHAPE, Design, Sample, Workspace
+from models.numerics.kernels.likelihood import LOWEST_SHAPE, differentiate, log_likelihood
+from models.numerics.kernels.reml import (
+    FIRST_REACH,
+    penalise_information,
+    penalty,
+    subtract_pull,
+    update_weights,
+)
+
+_MOST_ITERATIONS = 80
+_MOST_HALVINGS = 40
+_PATIENCE = 12
+# A drift that will not settle is held fixed, so that the rest can.
+_DRIFT_FROZEN_AFTER = 30
+# Newton decrements: the squared distance to the mode, in standard errors.
+_NEAR = 4.0
+_VERY_NEAR = 0.02
+_CONVERGED = 1e-4
+
+
+@kernel
+def _newton_step(design: Design, coefficients: Floats, work: Workspace) -> tuple[float, bool]:
+    """Put the step in `work.step`. Returns its decrement and whether the surface is concave."""
+    for j in range(len(coefficients)):
+        work.step[j] = work.at.gradient[j] - design.prior[j] * coefficients[j]
+    for term in range(len(work.weights)):
+        subtract_pull(design, term, work.weights[term], coefficients, work.step)
+    damping = 0.0
+    while damping < 1e6:
+        penalise_information(design, work.weights, work.at.information, work.factor)
+        for j in range(len(coefficients)):
+            work.factor[j, j] += damping * (abs(work.at.information[j, j]) + 1.0)
+        if factorise(work.factor):
+            decrement = forward(work.factor, work.step, 0)
+            backward(work.factor, work.step)
+            return decrement, damping == 0.0
+        damping = max(4.0 * damping, 0.02)
+    return np.nan, False
+
+
+@kernel
+def _place_trial(coefficients: Floats, length: float, work: Workspace) -> None:
+    for j in range(len(coefficients)):
+        work.trial[j] = coefficients[j] + length * work.step[j]
+
+
+@kernel
+def _enter_support(design: Design, sample: Sample, coefficients: Floats, work: Workspace) -> float:
+    """Shrink the starting shape until every value is possible; at shape 0 all are."""
+    value = -np.inf
+    for _ in range(_MOST_HALVINGS):
+        value = log_likelihood(design, sample, coefficients, work.at)
+        if math.isfinite(value):
+            break
+        for j in range(len(coefficients)):
+            if design.role[j] == SHAPE:
+                coefficients[j] *= 0.7
+    return value
+
+
+@kernel
+def _is_running_away(work: Workspace) -> bool:
+    """Against the bound on the shape, or with the scale collapsing: no maximum lies that way."""
+    shape, log_scale = work.at.predictors[SHAPE], work.at.predictors[LOG_SCALE]
+    for i in range(len(shape)):  # noqa: SIM110 - numba has no generator expressions
+        if shape[i] < LOWEST_SHAPE + 0.005 or log_scale[i] < -14.0:
+            return True
+    return False
+
+
+@kernel
+def _maximise_one(
+    design: Design, sample: Sample, coefficients: Floats, log_weights: Floats, work: Workspace
+) -> tuple[float, bool, int]:
+    for term in range(len(log_weights)):
+        work.weights[term] = math.exp(log_weights[term])
+        work.moves[term], work.reach[term] = 0.0, FIRST_REACH
+        work.drift[term], work.drift_at[term] = 0.0, np.inf
+    value = _enter_support(design, sample, coefficients, work)
+    if not math.isfinite(value):
+        return value, False, 0
+
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        differentiate(design, sample, work.at)
+        decrement, concave = _newton_step(design, coefficients, work)
+        if concave and decrement < _NEAR:
+            _place_trial(coefficients, 1.0, work)
+            near = decrement < _VERY_NEAR and iteration < _DRIFT_FROZEN_AFTER
+            if update_weights(design, sample, coefficients, log_weights, near, work):
+                decrement, concave = _newton_step(design, coefficients, work)
+            elif decrement < _CONVERGED:
+                # The last step is too short to need checking, and squares the error.
+                value = log_likelihood(design, sample, work.trial, work.at)
+                for j in range(len(coefficients)):
+                    coefficients[j] = work.trial[j]
+                return value, math.isfinite(value), iteration
+        if not math.isfinite(decrement) or (iteration > _PATIENCE and _is_running_away(work)):
+            return value, False, iteration
+
+        current = value - penalty(design, work.weights, coefficients)
+        length = 1.0
+        for _ in range(_MOST_HALVINGS):
+            _place_trial(coefficients, length, work)
+            reached = log_likelihood(design, sample, work.trial, work.at)
+            gain = reached - penalty(design, work.weights, work.trial) - current
+            if gain > 0.1 * length * decrement - 1e-9:
+                break
+            length *= 0.5
+        else:
+            return value, False, iteration
+        value = reached
+        for j in range(len(coefficients)):
+            coefficients[j] = work.trial[j]
+    return value, False, _MOST_ITERATIONS
+
+
+@entry
+def maximise_each(
+    design: Design,
+    samples: Sample,
+    coefficients: Floats,
+    log_weights: Floats,
+    work: Workspace,
+    outcome: tuple[Floats, Flags, Ints],
+) -> None:
+    """Fit each row of `samples`, overwriting its starting point and its entries of `outcome`."""
+    values, converged, iterations = outcome
+    for row in range(len(coefficients)):
+        sample = Sample(
+            samples.values[row], samples.density_weight[row], samples.measure_weight[row]
+        )
+        values[row], converged[row], iterations[row] = _maximise_one(
+            design, sample, coefficients[row], log_weights[row], work
+        )
+
+
+@entry
+def evaluate_one(design: Design, sample: Sample, coefficients: Floats, work: Workspace) -> float:
+    """The log-likelihood; where it is finite, its derivatives are left in `work.at`."""
+    value = log_likelihood(design, sample, coefficients, work.at)
+    if math.isfinite(value):
+        differentiate(design, sample, work.at)
+    return value

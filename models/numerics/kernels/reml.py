@@ -1,0 +1,164 @@
+"""Roughness penalties, and the choice of their weights by REML."""
+
+import math
+
+from models.arrays import Floats
+from models.numerics.kernels.cholesky import backward, factorise, forward
+from models.numerics.kernels.jit import kernel
+from models.numerics.kernels.layout import Design, Sample, Workspace
+from models.numerics.kernels.likelihood import differentiate, log_likelihood
+
+# Penalties are scaled so that these bounds mean "unpenalised" and "in the null space".
+LOG_WEIGHT_RANGE = (-10.0, 16.0)
+FIRST_REACH = 2.0
+# On the REML gradient, in degrees of freedom.
+_TOLERANCE = 5e-3
+# The drift is measured again once a log weight has moved this far.
+_DRIFT_HOLDS = 0.2
+
+
+@kernel
+def _row_times(matrix: Floats, row: int, first: int, end: int, vector: Floats) -> float:
+    total = 0.0
+    for k in range(first, end):
+        total += matrix[row, k] * vector[k]
+    return total
+
+
+@kernel
+def penalty(design: Design, weights: Floats, coefficients: Floats) -> float:
+    """Half the weighted roughness of every smooth term, with the prior's share."""
+    total = 0.0
+    for j in range(len(coefficients)):
+        total += design.prior[j] * coefficients[j] ** 2
+    for term in range(len(weights)):
+        first, end, rank = design.smooths[term]
+        for row in range(first, first + rank):
+            total += weights[term] * _row_times(design.roots, row, first, end, coefficients) ** 2
+    return 0.5 * total
+
+
+@kernel
+def penalise_information(design: Design, weights: Floats, information: Floats, out: Floats) -> None:
+    """Fill the lower triangle of `out`."""
+    for j in range(len(out)):
+        for k in range(j + 1):
+            out[j, k] = information[j, k]
+        out[j, j] += design.prior[j]
+    for term in range(len(weights)):
+        first, end, _ = design.smooths[term]
+        for j in range(first, end):
+            for k in range(first, j + 1):
+                out[j, k] += weights[term] * design.roughness[j, k]
+
+
+@kernel
+def subtract_pull(design: Design, term: int, weight: float, point: Floats, out: Floats) -> None:
+    """Subtract the gradient of one term's penalty from `out`."""
+    first, end, _ = design.smooths[term]
+    for j in range(first, end):
+        out[j] -= weight * _row_times(design.roughness, j, first, end, point)
+
+
+@kernel
+def _measure_drift(design: Design, sample: Sample, term: int, at: Floats, work: Workspace) -> float:
+    """How fast ln|H| changes with a term's log weight because the coefficients move.
+
+    Fellner-Schall leaves this part of the REML gradient out, as it needs third derivatives.
+    For the GEV it shifts about one fit in ten visibly, so it is taken by a finite difference.
+    """
+    point = work.probe_point
+    for j in range(len(point)):
+        point[j] = 0.0
+    subtract_pull(design, term, work.weights[term], at, point)
+    length = math.sqrt(forward(work.factor, point, 0))
+    backward(work.factor, point)
+    if length < 1e-9:
+        return 0.0
+    shift = 1e-4 / length
+    for j in range(len(point)):
+        point[j] = at[j] + shift * point[j]
+    if not math.isfinite(log_likelihood(design, sample, point, work.probe)):
+        return 0.0
+    differentiate(design, sample, work.probe)
+    penalise_information(design, work.weights, work.probe.information, work.probe_factor)
+    if not factorise(work.probe_factor):
+        return 0.0
+    ratio = 1.0
+    for j in range(len(point)):
+        ratio *= work.factor[j, j] / work.probe_factor[j, j]
+    return 2.0 * math.log(ratio) / shift
+
+
+@kernel
+def _balance(
+    design: Design, term: int, mode: Floats, work: Workspace
+) -> tuple[float, float, float]:
+    """A term's degrees of freedom, its weighted roughness, and how fast their log ratio falls."""
+    first, end, rank = design.smooths[term]
+    size, weight, whitened = len(mode), work.weights[term], work.whitened
+    pull = whitened[rank]
+    for k in range(size):
+        pull[k] = 0.0
+    trace = square = roughness = 0.0
+    for row in range(rank):
+        for k in range(size):
+            whitened[row, k] = design.roots[first + row, k]
+        length = weight * forward(work.factor, whitened[row], first)
+        trace += length
+        square += length * length
+        for other in range(row):
+            product = 0.0
+            for k in range(first, size):
+                product += whitened[row, k] * whitened[other, k]
+            square += 2.0 * (weight * product) ** 2
+        bend = _row_times(design.roots, first + row, first, end, mode)
+        roughness += weight * bend * bend
+        for k in range(first, size):
+            pull[k] += weight * bend * whitened[row, k]
+    pulled = 0.0
+    for k in range(first, size):
+        pulled += pull[k] * pull[k]
+    freedom, roughness = max(rank - trace, 1e-12), max(roughness, 1e-14)
+    return freedom, roughness, (trace - square) / freedom + 1.0 - 2.0 * pulled / roughness
+
+
+@kernel
+def update_weights(
+    design: Design, sample: Sample, at: Floats, log_weights: Floats, near: bool, work: Workspace
+) -> bool:
+    """Move the smoothing parameters towards their REML values; False if they are there.
+
+    At the optimum of the Laplace approximation, a term's degrees of freedom, rank - tr(H^-1 S),
+    equal its roughness b'Sb plus the drift. The Fellner-Schall update (Wood and Fasiolo 2017)
+    adds their log ratio to the log weight; dividing by the rate at which that ratio falls makes
+    it a Newton step. `work.trial` holds the mode; `near` says that `at` is close to it.
+    """
+    lowest, highest = LOG_WEIGHT_RANGE
+    moved = False
+    for term in range(len(log_weights)):
+        freedom, roughness, rate = _balance(design, term, work.trial, work)
+        if near and abs(log_weights[term] - work.drift_at[term]) > _DRIFT_HOLDS:
+            work.drift[term] = _measure_drift(design, sample, term, at, work) / freedom
+            work.drift_at[term] = log_weights[term]
+            work.moves[term] = 0.0
+        drift = work.drift[term] * freedom
+        freedom, roughness = freedom - min(drift, 0.0), roughness + max(drift, 0.0)
+        imbalance = math.log(freedom / roughness)
+        # Both vanish as the weight grows, so a small gap proves nothing if the term wants to bend.
+        if abs(freedom - roughness) < _TOLERANCE and imbalance > -0.05:
+            continue
+        move = imbalance / min(max(rate, 0.1), 2.0)
+        if move * work.moves[term] < 0.0:
+            work.reach[term] = min(work.reach[term], 0.7 * abs(work.moves[term]))
+        else:
+            work.reach[term] = min(1.3 * work.reach[term], 2.0 * FIRST_REACH)
+        move = min(max(move, -work.reach[term]), work.reach[term])
+        target = min(max(log_weights[term] + move, lowest), highest)
+        if target != log_weights[term]:
+            moved = True
+            work.moves[term] = move
+            log_weights[term] = target
+    for term in range(len(log_weights)):
+        work.weights[term] = math.exp(log_weights[term])
+    return moved

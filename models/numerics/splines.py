@@ -1,0 +1,87 @@
+"""Cubic regression splines with even knots: the spaces of mgcv's bs="cr" and bs="cc"."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from models.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A spline on a grid, in two sets of coordinates.
+
+    Results hold the curve's values at the knots, which a reader can interpret. Fits use
+    B-spline coefficients, whose columns are mostly zero and so are quicker to work with.
+    """
+
+    knots: Floats
+    local: Floats  # (points, size) B-spline coefficients -> curve
+    to_knots: Floats  # (size, size) B-spline coefficients -> values at the knots
+    cardinal: Floats  # (points, size) values at the knots -> curve
+    root: Floats | None  # |root @ coefficients|^2 is proportional to the integral of f''^2
+
+    def continued(self, positions: Floats) -> Floats:
+        """Like `cardinal`, at any positions: a natural spline is straight past its last knot."""
+        if self.root is None:
+            return np.ones((len(positions), 1))
+        in_knots = (positions - self.knots[0]) / (self.knots[1] - self.knots[0])
+        return np.asarray(
+            b_splines(len(self.knots), in_knots, False) @ np.linalg.inv(self.to_knots)
+        )
+
+
+def period_length(grid: tuple[float, ...]) -> float:
+    """From a grid's first point to the first point of its next turn."""
+    return (grid[-1] - grid[0]) * len(grid) / (len(grid) - 1)
+
+
+@lru_cache(maxsize=128)
+def spline(size: int, grid: tuple[float, ...], cyclic: bool = False) -> Spline:
+    """`size` coefficients, the intercept included; 1 is a constant."""
+    if size == 1:
+        ones = np.ones((len(grid), 1))
+        return Spline(np.array(grid[:1]), ones, np.ones((1, 1)), ones, None)
+    spacing = period_length(grid) / size if cyclic else (grid[-1] - grid[0]) / (size - 1)
+    local = b_splines(size, (np.array(grid) - grid[0]) / spacing, cyclic)
+    to_knots = b_splines(size, np.arange(size, dtype=float), cyclic)
+    knots = grid[0] + spacing * np.arange(size)
+    return Spline(
+        knots, local, to_knots, local @ np.linalg.inv(to_knots), penalty_root(size, cyclic)
+    )
+
+
+def b_splines(size: int, positions: Floats, cyclic: bool) -> Floats:
+    """With knots at 0, 1, 2 ... Beyond its ends a spline repeats, or goes on straight."""
+    fold = _fold(size, cyclic)
+    inside = positions % size if cyclic else np.clip(positions, 0, size - 1)
+    basis = _bell(inside[:, None] - np.arange(-1, len(fold) - 1)) @ fold
+    if not cyclic:
+        basis += np.outer(np.minimum(positions, 0), fold[1] - fold[0])
+        basis += np.outer(np.maximum(positions - (size - 1), 0), fold[-1] - fold[-2])
+    return np.asarray(basis)
+
+
+def penalty_root(size: int, cyclic: bool) -> Floats:
+    # f'' is linear between knots, where it is the coefficients' second difference.
+    bends = np.diff(_fold(size, cyclic), n=2, axis=0)
+    left, right = bends[:-1], bends[1:]
+    penalty = (left.T @ left + right.T @ right) / 3 + (left.T @ right + right.T @ left) / 6
+    strengths, directions = np.linalg.eigh(penalty)
+    free = 1 if cyclic else 2
+    return np.asarray((directions[:, free:] * np.sqrt(strengths[free:])).T)
+
+
+def _bell(offsets: Floats) -> Floats:
+    """The cubic B-spline on unit knots, centred on zero."""
+    distance = np.abs(offsets)
+    return np.asarray((np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6)
+
+
+def _fold(size: int, cyclic: bool) -> Floats:
+    """Coefficients of all the bells, those past the ends included, from the free ones."""
+    identity = np.eye(size)
+    if cyclic:
+        return identity[np.arange(-1, size + 2) % size]
+    return np.vstack([2 * identity[0] - identity[1], identity, 2 * identity[-1] - identity[-2]])

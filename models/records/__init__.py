@@ -1,0 +1,1 @@
+"""Series, the calendar, covariates and quality: what every method starts from."""

@@ -1,0 +1,149 @@
+"""Signs that a record has errors in it. They give warnings; no value is changed here."""
+
+import numpy as np
+
+from models.arrays import Flags, Floats, Ints
+from models.base import Notice, listed
+from models.records.series import Series
+
+_NINES = [
+    sign * code for sign in (-1, 1) for code in (9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+]
+_CODES = [*_NINES, -99, -99.9, -99.99, -999, -999.9, -999.99, -7777, -8888, -32767, -32768, 32767]
+# Fill values of binary formats, of either sign and rounded in many ways.
+_FILLS = np.array([1e20, 1e30, 1e34, 1e35, 1e36, 1e37, 1e38, 9.9692e36, 3.4028e38])
+# These could be real, so they must also be repeated, or farther still.
+_WEAKER_CODES = [99.9, 99.99, 999, 999.9, -777, -888]
+_LONG_GAP_DAYS = {
+    "subdaily": 30,
+    "hour": 30,
+    "day": 90,
+    "week": 180,
+    "month": 365,
+    "quarter": 730,
+    "year": 3650,
+}
+_STUCK_STEPS = {"subdaily": 200, "hour": 48, "day": 14, "week": 10, "month": 10}
+_FEWEST_A_MONTH = 100
+# Beyond the 99th percentile, in multiples of that percentile's distance from the median.
+_FAR = 1.5
+
+
+def likely_missing_codes(values: Floats) -> list[float]:
+    """Well-known codes for "no value" that lie far from all the other values."""
+    present = values[~np.isnan(values)]
+    coded = np.isin(present, _CODES + _WEAKER_CODES) | _are_fills(present)
+    if coded.all() or not coded.any():
+        return []
+    others = present[~coded]
+    # A slip of the keys at one end must not hide a code at the other.
+    low, usual_low, usual_high, high = np.quantile(others, [0, 0.01, 0.99, 1], method="nearest")
+    floor, ceiling = low - (usual_high - low) / 2, high + (high - usual_low) / 2
+    # An amount is never negative and a tidal flow only a little, however wide their range.
+    floor = max(floor, 3 * min(low, 0) - 1)
+    codes, counts = np.unique(present[coded], return_counts=True)
+    absurd = (np.abs(codes) > 10 * np.abs(others).max()) & (len(others) >= 20)
+    sure = ~np.isin(codes, _WEAKER_CODES) | (counts >= 3) | absurd
+    return list(codes[((codes < floor) | (codes > ceiling)) & sure].tolist())
+
+
+def _are_fills(values: Floats) -> Flags:
+    large = np.abs(values) > 1e19
+    large[large] = np.isclose(np.abs(values[large, None]), _FILLS, rtol=1e-3).any(axis=1)
+    return large
+
+
+def _negative_amount(values: Floats) -> list[float]:
+    """The one negative value of a record that is often exactly zero, as rain is."""
+    negatives = values[values < 0]
+    often_zero = np.count_nonzero(values == 0) > max(len(values) / 10, 10)
+    return (
+        [float(negatives[0])] if often_zero and len(negatives) > 2 and not np.ptp(negatives) else []
+    )
+
+
+def series_warnings(series: Series) -> list[Notice]:
+    """Those that every result repeats, since they bear on the extremes."""
+    messages = {}
+    if codes := likely_missing_codes(series.values) or _negative_amount(series.values.ravel()):
+        messages["possible_missing_code"] = (
+            f"{int(np.isin(series.values, codes).sum())} values are "
+            f"{listed(f'{c:g}' for c in codes)}, unlike the rest. They are kept. If they mean "
+            f"'missing', send null in their place, or name them in a file's parameter `missing`."
+        )
+    elif len(rows := _lone_outliers(series)):
+        shown = (
+            f"{series.values[row]:g} on {stamp}"
+            for row, stamp in zip(rows, series.stamps(rows), strict=True)
+        )
+        messages["outlying_values"] = (
+            f"Far outside their season, and unlike their neighbours: {listed(shown, 10)}. They are "
+            f"kept; check them."
+        )
+    return [Notice(code=code, message=message) for code, message in messages.items()]
+
+
+def record_warnings(series: Series) -> list[Notice]:
+    """All of them, for when the series is stored."""
+    warnings = series_warnings(series)
+    if series.time is None or series.step not in _LONG_GAP_DAYS:
+        return warnings
+    rows = np.flatnonzero(~np.isnan(series.values))
+    days = np.diff(series.time[rows]).astype(np.int64) / 86_400
+    if len(gaps := np.flatnonzero(days > _LONG_GAP_DAYS[series.step] + 1)):
+        gaps = gaps[np.argsort(-days[gaps])]
+        message = f"No values between {_spans(series, rows[gaps], rows[gaps + 1])}."
+        warnings.append(Notice(code="long_gaps", message=message))
+    values = series.values[rows]
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    stuck = (lengths >= _STUCK_STEPS.get(series.step, np.inf)) & (values[starts] != 0)
+    if stuck.any():
+        first, last = rows[starts[stuck]], rows[(starts + lengths - 1)[stuck]]
+        message = f"The value does not change between {_spans(series, first, last)}. They are kept."
+        warnings.append(Notice(code="stuck_values", message=message))
+    return warnings
+
+
+def _spans(series: Series, first: Ints, last: Ints) -> str:
+    return listed(
+        (f"{a} and {b}" for a, b in zip(series.stamps(first), series.stamps(last), strict=True)), 8
+    )
+
+
+def _lone_outliers(series: Series) -> Ints:
+    rows = (
+        np.flatnonzero(~np.isnan(series.values))
+        if series.values.ndim == 1
+        else np.empty(0, dtype=np.int64)
+    )
+    if (
+        series.time is None
+        or series.step not in ("subdaily", "hour", "day")
+        or len(rows) < _FEWEST_A_MONTH
+    ):
+        return rows[:0]
+    values = series.values[rows]
+    neighbours = np.array([np.append(values[1], values[:-1]), np.append(values[1:], values[-2])])
+    lowest, middle, high = np.quantile(values, [0.001, 0.5, 0.99])
+    if lowest >= 0 and high - middle > 2 * (middle - lowest):
+        # Rain and floods are lone and far out by nature, so only the other records can judge one.
+        fifth = np.partition(values, -5)[-5]
+        return np.asarray(
+            rows[
+                (values < 0)
+                | ((values > 4 * fifth) & (fifth > 0) & (values > 4 * neighbours.max(axis=0)))
+            ]
+        )
+    months = series.time[rows].astype("datetime64[M]").astype(np.int64) % 12
+    counts, lone = np.bincount(months), np.zeros(len(values), dtype=bool)
+    groups = months * (counts[counts > 0].min() >= _FEWEST_A_MONTH)
+    for group in np.flatnonzero(np.bincount(groups)):
+        inside = np.flatnonzero(groups == group)
+        own = values[inside]
+        low, middle, high = np.quantile(own, [0.01, 0.5, 0.99])
+        reach = _FAR * max(high - middle, middle - low)
+        far = inside[((own > high + reach) | (own < low - reach)) & (reach > 0)]
+        nearby = np.abs(neighbours[:, far] - middle).max(axis=0)
+        lone[far] = nearby < np.abs(values[far] - middle) / 2
+    return np.asarray(rows[lone])

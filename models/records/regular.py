@@ -1,0 +1,56 @@
+"""A series with one place for each step, gaps included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError, Scope
+from models.extremes.data.timeline import DAY, month_numbers, step_seconds, within
+from models.records.series import Series
+
+_MOST_STEPS = 200_000
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_MEAN_YEAR = 365.2425 * DAY
+
+
+@dataclass(frozen=True)
+class Regular:
+    values: Floats
+    first: np.datetime64 | None  # in the unit that `stride` counts
+    stride: int
+    cycle: float  # steps in the usual season; 1 for none
+
+    def label(self, place: int) -> str:
+        return str(place + 1) if self.first is None else str(self.first + place * self.stride)
+
+
+def regular(series: Series, scope: Scope) -> Regular:
+    spacing = step_seconds(series)
+    if series.step == "curves" or (series.time is not None and spacing is None):
+        raise DataError("`boot_expos` needs evenly spaced `values`. Resample the series first.")
+    if series.time is None or spacing is None:
+        if scope.years:
+            raise DataError("`years` needs a series with `time`.")
+        return Regular(series.values, None, 1, 1.0)
+    used = within(month_numbers(series.time) // 12, scope.years) & ~np.isnan(series.values)
+    if not used.any():
+        raise DataError("No value lies in those `years`. Widen them.")
+    if series.step in _MONTHS:
+        unit, stride = ("Y", 1) if series.step == "year" else ("M", _MONTHS[series.step])
+    else:
+        unit, stride = ("D", int(spacing // DAY)) if spacing % DAY == 0 else ("s", int(spacing))
+    time = series.time[used].astype(f"datetime64[{unit}]")
+    places = np.round((time - time[0]).astype(np.int64) / stride).astype(int)
+    if places[-1] >= _MOST_STEPS or not np.diff(places).all():
+        raise DataError(
+            f"`boot_expos` takes up to {_MOST_STEPS:,} steps with one value each. Narrow `years`."
+        )
+    values = np.full(places[-1] + 1, np.nan)
+    values[places] = series.values[used]
+    cycle = (
+        12 / _MONTHS[series.step]
+        if series.step in _MONTHS
+        else (DAY if spacing < DAY else _MEAN_YEAR) / spacing
+    )
+    return Regular(values, time[0], stride, max(cycle, 1.0))

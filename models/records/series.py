@@ -1,0 +1,143 @@
+"""A checked record: values in time order, or a table with one curve for each period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Floats, Ints, Times
+from models.base import DataError, listed
+
+Step = Literal["subdaily", "hour", "day", "week", "month", "quarter", "year", "irregular", "curves"]
+
+# Beyond this, squares overflow.
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True)
+class Series:
+    values: Floats  # (n,) or, for curves, (periods, points); NaN is missing
+    time: Times | None = None  # in seconds, one for each row of `values`
+    step: Step | None = None
+    unit: str | None = None
+    grid: Floats | None = None  # the positions of a curve's points
+    covariates: dict[str, Floats] = field(default_factory=dict)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """With `step`, `unit` and the covariates' names, all that `from_arrays` needs."""
+        stacked = np.array(list(self.covariates.values())) if self.covariates else None
+        parts = {"values": self.values, "time": self.time, "grid": self.grid, "covariates": stacked}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: Mapping[str, NDArray[Any]], summary: Mapping[str, Any]
+    ) -> "Series":
+        covariates = dict(zip(summary["covariates"], arrays.get("covariates", ()), strict=True))
+        step, unit = summary["step"], summary["unit"]
+        return cls(arrays["values"], arrays.get("time"), step, unit, arrays.get("grid"), covariates)
+
+    def stamp(self, row: int) -> str:
+        return self.stamps(np.array([row]))[0]
+
+    def stamps(self, rows: Ints | slice = slice(None)) -> list[str]:
+        """Times as ISO text, or the rows' numbers when the series has none."""
+        if self.time is None:
+            return [str(number) for number in np.arange(1, len(self.values) + 1)[rows]]
+        whole_days = not (self.time.astype(np.int64) % 86400).any()
+        return list(np.datetime_as_string(self.time[rows], "D" if whole_days else "s").tolist())
+
+
+def make_series(
+    values: Floats,
+    time: Times | None = None,
+    *,
+    unit: str | None = None,
+    grid: Floats | None = None,
+    covariates: dict[str, Floats] | None = None,
+) -> Series:
+    """Check the parts of a series against each other and put them in time order."""
+    covariates = covariates or {}
+    name = "curves" if values.ndim == 2 else "values"
+    columns = {name: values} | {f"covariates.{key}": part for key, part in covariates.items()}
+    for column, part in columns.items():
+        _check_numbers(column, part)
+        if len(part) != len(values):
+            raise DataError(_unequal(column, len(part), name, len(values)))
+    if np.isnan(values).all():
+        raise DataError(f"`{name}` holds no number. Send at least one value that is not missing.")
+    if grid is not None:
+        _check_grid(grid, values)
+
+    step: Step | None = None
+    if time is not None:
+        if len(time) != len(values):
+            raise DataError(_unequal("time", len(time), name, len(values)))
+        order = np.argsort(time, kind="stable")
+        time, values = time[order].astype("datetime64[s]"), values[order]
+        covariates = {key: part[order] for key, part in covariates.items()}
+        step = _step(time)
+    series = Series(values, time, "curves" if values.ndim == 2 else step, unit, grid, covariates)
+    _check_distinct_times(series)
+    return series
+
+
+def _unequal(name: str, length: int, other: str, expected: int) -> str:
+    return f"`{name}` has {length} entries and `{other}` has {expected}. Send one for each."
+
+
+def _check_numbers(name: str, numbers: Floats) -> None:
+    unusable = np.argwhere(np.abs(numbers) > _LARGEST)
+    if len(unusable):
+        place = "".join(f"[{index}]" for index in unusable[0])
+        raise DataError(
+            f"`{name}{place}` is {numbers[tuple(unusable[0])]:g}, which is infinite or too large "
+            "to compute with. Correct it, or send null for a missing value."
+        )
+
+
+def _check_grid(grid: Floats, values: Floats) -> None:
+    if values.ndim != 2 or len(grid) != values.shape[1]:
+        raise DataError(
+            f"`grid` has {len(grid)} entries. It goes with `curves`, and needs one position for "
+            "each point of a curve."
+        )
+    _check_numbers("grid", grid)
+    if not (np.diff(grid) > 0).all():
+        raise DataError("`grid` does not increase. Sort the points of each curve by position.")
+
+
+def _check_distinct_times(series: Series) -> None:
+    if series.time is None:
+        return
+    repeated = np.flatnonzero(series.time[1:] == series.time[:-1])
+    if len(repeated):
+        examples = listed(dict.fromkeys(series.stamp(int(row)) for row in repeated[:5]))
+        raise DataError(
+            f"The series has duplicate dates ({len(repeated)} in all): {examples}. "
+            "Send one value for each date."
+        )
+
+
+def _step(time: Times) -> Step:
+    """The usual distance between rows. Gaps do not change it."""
+    spacings: list[tuple[str, dict[int, Step]]] = [
+        ("Y", {1: "year"}),
+        ("M", {1: "month", 3: "quarter"}),
+        ("D", {1: "day", 7: "week"}),
+    ]
+    overnight = time[-1] - time[0] <= np.timedelta64(1, "D")  # New Year's Eve is no year
+    for unit, steps in spacings:
+        # The first rows rule out most units, and the calendar is slow.
+        if not np.diff(time[:3].astype(f"datetime64[{unit}]")).all() or (unit != "D" and overnight):
+            continue
+        distances = np.diff(time.astype(f"datetime64[{unit}]").astype(np.int64))
+        if len(distances) and distances.all():
+            return steps.get(int(np.sort(distances)[(len(distances) - 1) // 2]), "irregular")
+    seconds = np.sort(np.diff(time.astype(np.int64)))
+    usual = int(seconds[len(seconds) // 2]) if len(seconds) else 0
+    if usual == 3600:
+        return "hour"
+    return "subdaily" if 0 < usual <= 43_200 and (seconds == usual).mean() > 0.7 else "irregular"

@@ -1,0 +1,3 @@
+"""The version of Tailcast, which every result records."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,102 @@
+"""Assembles the FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware.gzip import GZipMiddleware
+
+from models.version import __version__
+from service.context import Service
+from service.http.access import OPEN_PATHS, AccessControl
+from service.http.caching import Etags
+from service.http.observing import Observing
+from service.http.problems import PROBLEM_RESPONSES, Problem, install_handlers
+from service.http.uploads import BodyLimits
+from service.http.waiting import Waiters
+from service.routes import (
+    batches,
+    fit_questions,
+    forecast_questions,
+    health,
+    jobs,
+    results,
+    series,
+    submit,
+    views,
+)
+from store.database import Database
+from workers.queue import open_queue
+from workers.settings import Settings
+from workers.sweeper import Sweeper
+
+_DESCRIPTION = """Forecasts of extremes. Post a series, start a job, poll it, and fetch the stored
+result. Errors are RFC 9457 problem documents."""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The database must have been migrated."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        database, waiters = Database(settings.database_url), Waiters()
+        queue = open_queue(settings, on_end=waiters.wake)
+        with ExitStack() as stack:
+            stack.callback(database.close)
+            for part in (queue, Sweeper(database, queue)):
+                part.start()
+                stack.callback(part.stop)
+            app.state.service = Service(settings, database, queue, waiters)
+            yield
+
+    app: FastAPI = FastAPIOffline(
+        title="Tailcast",
+        version=__version__,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        responses=PROBLEM_RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    for module in (
+        series,
+        submit,
+        jobs,
+        batches,
+        results,
+        fit_questions,
+        forecast_questions,
+        views,
+        health,
+    ):
+        app.include_router(module.router)
+    install_handlers(app)
+    # The last one added sees a request first.
+    app.add_middleware(Etags)
+    app.add_middleware(GZipMiddleware, minimum_size=2048, compresslevel=1)
+    app.add_middleware(BodyLimits)
+    app.add_middleware(AccessControl, settings=settings)
+    app.add_middleware(Observing)
+    _complete_openapi(app)
+    return app
+
+
+def _complete_openapi(app: FastAPI) -> None:
+    """Add what FastAPI cannot see: problems and keys are handled outside the routes."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        for model in (Problem, batches.BatchSubmission):
+            document["components"]["schemas"][model.__name__] = model.model_json_schema()
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"key": []}, {}]
+        for path in OPEN_PATHS:
+            document["paths"][path]["get"]["security"] = []
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,0 +1,58 @@
+"""Examples for the OpenAPI document. Each runs as it stands, and a test sends them all."""
+
+from typing import Any
+
+from service.synthetic import monthly_maxima
+
+
+def _examples(**bodies: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: {"summary": name.replace("_", " "), "value": body} for name, body in bodies.items()
+    }
+
+
+_SERIES = monthly_maxima()
+
+SERIES_EXAMPLES = _examples(monthly_maxima=_SERIES)
+CSV_EXAMPLE = "date,tmax\n2020-07-30,28.4\n2020-07-31,33.1\n2020-08-01,24.9\n"
+DIAGNOSTIC_EXAMPLES = _examples(
+    extremal_index={"model": {"type": "extremal_index"}, "series": _SERIES},
+    thresholds={"model": {"type": "thresholds"}, "series": _SERIES},
+)
+FIT_EXAMPLES = _examples(
+    annual_maxima_with_a_trend={"model": {"type": "gev", "location": ["time"]}, "series": _SERIES},
+    bayesian_peaks={
+        "model": {"type": "gpd", "threshold": 27, "method": "bayes"},
+        "series": _SERIES,
+    },
+    yearly_splines={"model": {"type": "fgaev", "cyclic": True}, "series": _SERIES},
+)
+BACKTEST_EXAMPLES = _examples(
+    two_models={
+        "models": [{"type": "calibrated"}, {"type": "fgev"}],
+        "quantiles": [0.9],
+        "series": _SERIES,
+    },
+)
+FORECAST_EXAMPLES = _examples(
+    the_default_model={"quantiles": [0.5, 0.99], "series": _SERIES},
+    twelve_months_by_smoothing={
+        "model": {"type": "boot_expos"},
+        "horizon": 12,
+        "quantiles": [0.5],
+        "series": _SERIES,
+    },
+    the_papers_model={
+        "model": {"type": "fgaev", "cyclic": True},
+        "quantiles": [0.5, 0.99],
+        "bands": {"level": 0.95, "draws": 1000},
+        "series": _SERIES,
+    },
+)
+BATCH_EXAMPLES = _examples(
+    put_in_your_own_ids={
+        "kind": "fit",
+        "request": {"model": {"type": "gev"}},
+        "series_ids": ["0" * 32],
+    }
+)

@@ -1,0 +1,1 @@
+"""What every route shares: keys, errors, caching, idempotency, waiting and metrics."""

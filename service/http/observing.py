@@ -1,0 +1,116 @@
+"""A log line and metrics for each request, and the jobs' metrics from the database."""
+
+import logging
+import re
+import secrets
+import time
+from collections.abc import Iterator
+from http import HTTPMethod
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.http.problems import INTERNAL_ERROR
+from store import backlog
+from store.database import Database
+from workers.process import fields, logging_with
+
+log = logging.getLogger(__name__)
+
+_REGISTRY = CollectorRegistry()
+_REQUESTS = Counter(
+    "tailcast_requests", "Requests answered", ["method", "route", "status"], registry=_REGISTRY
+)
+_SECONDS = Histogram(
+    "tailcast_request_seconds", "Time to answer", ["method", "route"], registry=_REGISTRY
+)
+_RECENT_JOBS = 1000
+
+
+class Observing:
+    """Neither headers nor the query are logged: either might hold a key."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        given = Headers(scope=scope).get("x-request-id", "")
+        request_id = (
+            given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else secrets.token_hex(8)
+        )
+        began, status, location = time.perf_counter(), 0, None
+
+        async def noted(message: Message) -> None:
+            nonlocal status, location
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers["X-Request-ID"] = request_id
+                status, location = message["status"], headers.get("location")
+            await send(message)
+
+        with logging_with(request_id=request_id):
+            try:
+                await self._app(scope, receive, noted)
+            except Exception:
+                log.exception("The request failed unexpectedly")
+                if status:  # the answer has begun, and must be seen to break off
+                    raise
+                await INTERNAL_ERROR.response()(scope, receive, noted)
+            finally:
+                seconds, route = (
+                    time.perf_counter() - began,
+                    getattr(scope.get("route"), "path", "other"),
+                )
+                method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
+                _REQUESTS.labels(method, route, status).inc()
+                _SECONDS.labels(method, route).observe(seconds)
+                job = re.match(r"/v1/jobs/(\w{32})", location or scope["path"])
+                facts = {
+                    "method": method,
+                    "path": scope["path"][:200],
+                    "status": status,
+                    "seconds": round(seconds, 4),
+                }
+                log.info("Request", extra=fields(**facts, **({"job_id": job[1]} if job else {})))
+
+
+def metrics_text(database: Database) -> bytes:
+    return generate_latest(_REGISTRY) + generate_latest(_Jobs(database))
+
+
+class _Jobs:
+    """The same on every API process, whichever workers ran the jobs."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            with self._database.read() as session:
+                counts, age = backlog.count_by_status(session), backlog.oldest_wait(session)
+                durations = backlog.recent_durations(session, _RECENT_JOBS)
+        except SQLAlchemyError:
+            counts = {}
+        yield GaugeMetricFamily("tailcast_database_up", "1 if the database answers", bool(counts))
+        if not counts:
+            return
+        yield GaugeMetricFamily(
+            "tailcast_queue_age_seconds", "The age of the oldest waiting job", age
+        )
+        jobs = GaugeMetricFamily("tailcast_jobs", "Stored jobs", labels=["status"])
+        for status, count in counts.items():
+            jobs.add_metric([status], count)
+        yield jobs
+        times = GaugeMetricFamily(
+            "tailcast_job_seconds", "Running time of recent jobs", labels=["kind", "quantile"]
+        )
+        for kind, seconds in durations.items():
+            for share in (0.5, 0.9, 0.99):
+                times.add_metric([kind, str(share)], float(np.quantile(seconds, share)))
+        yield times

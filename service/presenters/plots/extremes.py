@@ -1,0 +1,131 @@
+"""Pictures of block maxima and peaks."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from models.base import DataError
+from models.extremes.risk.checking import diagnose
+from models.extremes.risk.intervals import IntervalOptions
+from models.extremes.risk.peaks import predictive_peaks
+from models.extremes.risk.questions import Climate, rate_of_period
+from service.presenters.plots.style import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    VERMILION,
+    Choice,
+    legend_below,
+    measured,
+    numbers,
+    plain_logarithms,
+    with_interval,
+)
+from service.presenters.subject import Subject
+
+
+def return_levels(figure: Figure, subject: Subject, _: Choice) -> str:
+    fit, axes = subject.reopened(), figure.subplots()
+    checks = diagnose(fit)
+    if not (levels := [level.model_dump() for level in checks.return_level_plot]):
+        raise DataError("The series has no dates. Fit it again with `model.per_year`.")
+    with_interval(
+        axes,
+        [level["period"] for level in levels],
+        levels,
+        "Return level",
+        "level",
+        f"95% interval ({fit.method})",
+    )
+    if checks.extremes.period:
+        shown = numbers(checks.extremes.period) >= 0.85 * levels[0]["period"]
+        axes.plot(
+            numbers(checks.extremes.period)[shown],
+            numbers(checks.extremes.value)[shown],
+            "o",
+            color=VERMILION,
+            markersize=4,
+            label="Observed",
+        )
+    plain_logarithms(axes)
+    axes.set(xlabel="Return period (years)", ylabel=measured(subject, "Level"))
+    legend_below(figure)
+    return "Return levels" + f" in {fit.last_year}" * (checks.extremes.period is None)
+
+
+def over_the_years(figure: Figure, subject: Subject, _: Choice) -> str:
+    fit, axes = subject.reopened(), figure.subplots()
+    data = fit.predictors.data
+    first = data.rank == 0
+    axes.plot(
+        data.timeline.origin + data.frame.time[first],
+        fit.sign * data.values[first],
+        ".",
+        color=GREY,
+        label="Peaks" if data.exposure else "Block extremes",
+        rasterized=data.count > 2000,
+    )
+    years = np.unique(np.linspace(*data.years, 150).astype(int))
+    for period, colour, dash in zip((2, 20, 100), COLOURS, DASHES, strict=False):
+        levels = np.full(len(years), np.nan)
+        for place, year in enumerate(years):
+            try:
+                intensity = fit.intensity(int(year), {}).needs_years()
+            except DataError:  # a year without its covariate
+                continue
+            level = intensity.level(fit.estimate[None], rate_of_period(fit, period))[0]
+            levels[place] = fit.sign * level if level >= intensity.threshold else np.nan
+        axes.plot(years, levels, dash, color=colour, linewidth=2, label=f"{period}-year level")
+    axes.set(xlabel="Year", ylabel=measured(subject, "Value"))
+    legend_below(figure, 4)
+    return "The extremes, and the fitted levels over the years"
+
+
+def goodness(figure: Figure, subject: Subject, _: Choice) -> str:
+    quick = IntervalOptions(interval="auto" if subject.document["convergence"] else "delta")
+    checks = diagnose(subject.reopened(quick))
+    quantile = (
+        measured(subject, "quantile")
+        if checks.quantile_scale == "data"
+        else f"{checks.residuals.capitalize()} residual"
+    )
+    panels = zip(
+        figure.subplots(1, 2),
+        (checks.probability_plot, checks.quantile_plot),
+        ("probability", quantile),
+        strict=True,
+    )
+    for axes, points, what in panels:
+        axes.plot(
+            points.model, points.empirical, ".", color=BLUE, rasterized=len(points.model) > 2000
+        )
+        axes.axline((points.model[0], points.model[0]), slope=1, color=GREY, linewidth=1)
+        axes.set(xlabel=f"Model {what}", ylabel=f"Empirical {what}")
+    return "Probability and quantile plots: a good fit follows the line"
+
+
+def peaks(figure: Figure, subject: Subject, choice: Choice) -> str:
+    fit, axes, now = subject.reopened(), figure.subplots(), Climate(None, {})
+    base = predictive_peaks(fit, None, None, now).plug_in
+    share = base.p.estimate or 0.0
+    for p, colour in zip(
+        [choice.p] if choice.p else [None, share / 10, share / 100], COLOURS, strict=False
+    ):
+        found = predictive_peaks(fit, p, None, now)
+        beyond = f"Beyond {found.plug_in.threshold.estimate:.4g} (p = {p or share:.2g})"
+        for forecast, dash, label in (
+            (found.plug_in, "-", beyond),
+            (found.posterior, "--", "Dashed: posterior predictive"),
+        ):
+            if forecast:
+                axes.plot(
+                    forecast.peak.values, forecast.peak.density, dash, color=colour, label=label
+                )
+    # Heavy tails would squeeze the densities against the axis.
+    edges = found.plug_in.peak.lower, found.plug_in.peak.upper
+    far = fit.sign * max(fit.sign * edge for edge in edges)
+    near = base.threshold.estimate or 0.0
+    axes.set_xlim(*sorted([near - 0.03 * (far - near), far + 0.2 * (far - near)]))
+    axes.set(xlabel=measured(subject, "The next peak"), ylabel="Density", ylim=(0, None))
+    legend_below(figure, 4)
+    return "Predictive densities of a peak"

@@ -1,0 +1,107 @@
+"""What all pictures share. The colours are Okabe and Ito's, and viridis for years."""
+
+from calendar import month_abbr
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from models.arrays import Floats
+from service.presenters.subject import Subject
+
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#999999"
+DASHES = ("-", "--", "-.", ":")
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a $ in a name is a $
+    "svg.fonttype": "none",
+    "svg.hashsalt": "tailcast",
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#EEEEEE",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which part of a result to show."""
+
+    step: int = 1
+    p: float | None = None
+
+
+Draw = Callable[[Figure, Subject, Choice], str]
+
+
+def numbers(values: Any) -> Floats:
+    return np.array(values, dtype=float)
+
+
+def measured(subject: Subject, what: str) -> str:
+    unit = subject.document.get("unit")
+    return f"{what} ({unit[:30]})" if unit else what
+
+
+def along_the_year(axes: Axes, grid: Sequence[Any]) -> Floats:
+    """Label the x axis, and return where the grid's points lie on it."""
+    if not isinstance(grid[0], str):
+        axes.set_xlabel("Position on the curve")
+        return numbers(grid)
+    starts = [n for n, label in enumerate(grid) if label[2:] in ("", "-01")]
+    axes.set_xticks(starts, [month_abbr[int(grid[n][:2])] for n in starts])
+    axes.set(xlabel="Time of year", xlim=(0, len(grid) - 1))
+    return np.arange(len(grid), dtype=float)
+
+
+def with_interval(
+    axes: Axes,
+    x: Any,
+    entries: Sequence[Any],
+    label: str | None = None,
+    key: str = "estimate",
+    shade: str | None = "95% interval",
+) -> None:
+    """A line with its band, from entries that may be null."""
+    middle, lower, upper = (
+        numbers([entry and entry[part] for entry in entries]) for part in (key, "lower", "upper")
+    )
+    axes.fill_between(x, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label=shade)
+    axes.plot(x, middle, color=BLUE, linewidth=2, label=label)
+
+
+def plain_logarithms(axes: Axes, which: str = "x") -> None:
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
+
+
+def legend_below(figure: Figure, columns: int = 3, markers: float = 1) -> None:
+    """Where it can hide nothing."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(),
+        entries.keys(),
+        loc="outside lower center",
+        ncols=columns,
+        markerscale=markers,
+    )

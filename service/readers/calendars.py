@@ -1,0 +1,47 @@
+"""Tables laid out as calendars: a column for each month, or for each day of the month."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.readers.date_shapes import month_number
+from service.readers.tables import Columns
+
+# Stands for the column that unrolling adds.
+ADDED = -1
+
+
+@dataclass(frozen=True)
+class Calendar:
+    part: str  # "month" or "day"
+    columns: list[int]  # in order
+
+    def unrolled(self, rows: Columns, chosen: list[int]) -> Columns:
+        """A row for each cell of the `chosen` columns. The first of them takes all the values."""
+        count = len(chosen)
+        cells = {i: column.repeat(count) for i, column in rows.cells.items() if i not in chosen}
+        cells[chosen[0]] = np.column_stack([rows.cells[index] for index in chosen]).ravel()
+        cells[ADDED] = np.tile([str(self.columns.index(i) + 1) for i in chosen], len(rows.lines))
+        return Columns(rows.lines.repeat(count), cells)
+
+
+def find_calendar(names: dict[int, str], time: dict[str, int]) -> Calendar | None:
+    """`names` are those of the columns that could hold values."""
+    if time.keys() in ({"year"}, {"year", "day"}):
+        part, count, number = "month", 12, month_number
+    elif time.keys() == {"year", "month"}:
+        part, count, number = "day", 31, _day_number
+    else:
+        return None
+    numbered = {index: found for index, name in names.items() if (found := number(name))}
+    return (
+        Calendar(part, list(numbered))
+        if list(numbered.values()) == [*range(1, count + 1)]
+        else None
+    )
+
+
+def _day_number(name: str) -> int | None:
+    found = re.fullmatch(r"(?:d|day|dia|tag|jour|v|value|x)?[ _]?([0-9]{1,2})", name, re.I)
+    return int(found[1]) if found else None

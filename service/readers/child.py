@@ -1,0 +1,43 @@
+"""The process of `isolated`: a request a line on standard input, and an answer a line out."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from models.base import DataError
+from service.readers.options import AmbiguousError, FileOptions
+from service.readers.packed import read_packed
+
+_MOST_MEMORY = 6 * 2**30
+
+
+def main() -> None:
+    if sys.platform == "linux":
+        import resource
+
+        allowed = resource.getrlimit(resource.RLIMIT_DATA)[0]
+        most = _MOST_MEMORY if allowed == resource.RLIM_INFINITY else min(allowed, _MOST_MEMORY)
+        resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+    with open(os.dup(1), "w") as to_parent:
+        os.dup2(2, 1)  # a library's stray print must not look like an answer
+        for line in sys.stdin:
+            print(json.dumps(_answer(**json.loads(line))), file=to_parent, flush=True)
+
+
+def _answer(path: str, options: dict[str, Any], every_station: bool, folder: str) -> dict[str, Any]:
+    """The arrays go to numbered files in `folder`."""
+    try:
+        packed = read_packed(Path(path), FileOptions(**options), every_station)
+    except AmbiguousError as error:
+        return {"ambiguous": [error.parameter, error.problem, error.candidates]}
+    except DataError as error:
+        return {"kind": type(error).__name__, "message": str(error)}
+    for number, each in enumerate(packed):
+        Path(folder, str(number)).write_bytes(each.data)
+    return {"series": [(each.summary, each.error) for each in packed]}
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Which columns hold the time, the station and the values."""
+
+from dataclasses import dataclass
+
+from models.base import DataError
+from service.readers import names
+from service.readers.calendars import Calendar, find_calendar
+from service.readers.lookup import find
+from service.readers.numbers import is_number
+from service.readers.options import AmbiguousError, FileOptions
+from service.readers.tables import Table
+from service.readers.time_columns import find_time, mostly_dates, repeats_time
+
+
+@dataclass(frozen=True)
+class Roles:
+    time: dict[str, int]  # "date" and perhaps the time of day; or "year" and finer parts
+    stations: list[int]  # the one that tells stations apart comes first
+    labels: list[int]  # other text, which tells them apart if the dates repeat
+    values: list[int]  # every column that could be the value
+    calendar: Calendar | None
+
+
+def find_roles(table: Table, options: FileOptions) -> Roles:
+    everything = range(len(table.names))
+    ids = [i for i in everything if names.is_station_id(table.names[i])]
+    named = [i for i in everything if names.is_station_name(table.names[i])]
+    taken = {*ids, *named, *([find(table.names, options.value, "value")] if options.value else [])}
+    time = find_time(table, options, taken)
+    stations = [i for i in ids if not _numbers_the_rows(table, i, time)] + named
+    rest = [
+        index
+        for index in everything
+        if index not in (*time.values(), *ids, *named)
+        and not names.is_annotation(table.names[index], table.names)
+        and not (time and repeats_time(table, index))
+        and not (index == 0 and table.names[0] == "1" and _is_unnamed_index(table))
+    ]
+    numeric = [
+        i
+        for i in rest
+        if (cells := table.column(i)) and sum(map(is_number, cells[:60])) > len(cells[:60]) / 4
+    ]
+    unseen = [i for i in rest if not table.column(i) and table.names[i] != str(i + 1)]
+    labels = [i for i in rest if i not in numeric and i not in unseen]
+    if not time and not options.time:
+        _refuse_unread_dates(table, [*labels, *numeric])
+    values = sorted(numeric + unseen)
+    calendar = find_calendar({i: table.names[i] for i in values}, time)
+    return Roles(time, stations, labels, values or labels, calendar)
+
+
+def _refuse_unread_dates(table: Table, indices: list[int]) -> None:
+    if len(table.names) > 1 and (
+        len(indices) > 1 or not indices or not is_number(table.column(indices[0])[0])
+    ):
+        problem = "No dates were recognised."
+        raise AmbiguousError("time", problem, [*table.names, "none"])
+    if len(table.names) == 1 and mostly_dates(table, 0, 2):
+        raise DataError(
+            "The table has dates and no values. Check its separator, and add the values."
+        )
+
+
+def _numbers_the_rows(table: Table, index: int, time: dict[str, int]) -> bool:
+    """Unlike the ids of stations, of which each has many rows or all share a date."""
+    cells = table.column(index)
+    if len(cells) < 2 or len(set(cells)) < len(cells):
+        return False
+    times = {tuple(row[i] for i in time.values() if row[i:]) for row in table.sample}
+    plain = names.key(table.names[index]) == "id"
+    return (plain or _counts_up(cells)) and (not time or len(times) == len(table.sample))
+
+
+def _is_unnamed_index(table: Table) -> bool:
+    """As R and pandas write it, also once rows were filtered out."""
+    cells = table.column(0)
+    if len(table.names) < 2 or len(cells) < 2 or not all(map(str.isdecimal, cells)):
+        return False
+    headed = len(table.names) > 2 and table.account.get("header_line")
+    return _counts_up(cells) or bool(headed and cells == sorted(set(cells), key=float))
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))

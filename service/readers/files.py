@@ -1,0 +1,180 @@
+"""Reading an upload, whatever its format."""
+
+import json
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from models.base import DataError
+from models.records.series import make_series
+from service.http.validation import explain
+from service.readers import binary, containers
+from service.readers.json_series import SeriesBody, read_json
+from service.readers.names import key
+from service.readers.netcdf import netcdf_stations
+from service.readers.options import (
+    MOST_NESTING,
+    AmbiguousError,
+    FileOptions,
+    NotAFileError,
+    check_count,
+)
+from service.readers.providers import open_meteo, tides
+from service.readers.providers.ghcn import ghcn_table
+from service.readers.reading import Reading, Station
+from service.readers.table_series import table_stations
+from service.readers.tables import Table
+from service.readers.text import text_table
+
+_NETCDF, _PARQUET, _OLD_EXCEL = (
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
+    b"PAR1",
+    b"\xd0\xcf\x11\xe0",
+)
+BINARY_MARKS = (*_NETCDF, _PARQUET, _OLD_EXCEL, containers.GZIP, containers.ZIP)
+_JSON = re.compile(r'\A\s*(\{|\[\s*[\d{\["-].*[,\]]|\[\s*\n)|"(time|values|curves)" *: *\[')
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_file(content: bytes, options: FileOptions) -> Reading:
+    stations = read_stations(content, options)
+    if options.station is not None:
+        asked = options.station
+        matches = [s for s in stations if asked in s.names] or [
+            s for s in stations if _loose(asked) in map(_loose, s.names)
+        ]
+        if not stations[0].names:
+            raise DataError("The file has no column of stations. Leave `station` out.")
+        if len(matches) != 1:
+            raise AmbiguousError(
+                "station",
+                f"{len(matches)} stations are called {asked!r}.",
+                [s.names[0] for s in matches or stations],
+            )
+        stations = matches
+    if len(stations) > 1:
+        named = ", ".join(
+            f"{s.names[0]} is {s.names[1]}" for s in stations[:40] if len(s.names) > 1
+        )
+        problem = f"The file holds {len(stations)} stations{f' ({named})' if named else ''}."
+        raise AmbiguousError("station", problem, [station.names[0] for station in stations])
+    return stations[0].read()
+
+
+def read_stations(content: bytes, options: FileOptions, columns_too: bool = False) -> list[Station]:
+    """At least one. Each is read only when asked, so that one bad station spoils no other."""
+    stations = _stations(content, options, columns_too)
+    return [Station(each.names, partial(_as_asked, each, options)) for each in stations]
+
+
+def _as_asked(station: Station, options: FileOptions) -> Reading:
+    """Scaled, and with a note of what a later file of this series will need again."""
+    reading = station.read()
+    asked = options.model_dump(include={"scale", "missing"}, exclude_defaults=True)
+    series = reading.series
+    if (scale := options.scale or 1) != 1:
+        divisor = round(1 / scale)  # 123 / 10 is 12.3, which 123 * 0.1 is not quite
+        values = series.values / divisor if divisor * scale == 1 else series.values * scale
+        series = make_series(
+            values, series.time, unit=options.unit, grid=series.grid, covariates=series.covariates
+        )
+    return replace(reading, series=series, read_as=reading.read_as | asked)
+
+
+def _stations(content: bytes, options: FileOptions, columns_too: bool) -> list[Station]:
+    account: dict[str, Any] = {"format": "text"}
+    content = containers.unpack(content, options, account)
+    if content.startswith(_NETCDF):
+        return netcdf_stations(content, options, account)
+    if content.startswith((containers.ZIP, _OLD_EXCEL)):
+        table = binary.workbook_table(
+            content,
+            options.model_copy(update={"part": None})
+            if options.part == account.get("part")
+            else options,
+        )
+    elif content.startswith(_PARQUET):
+        table = binary.parquet_table(content)
+    else:
+        text, account["encoding"] = containers.decode(content, options.encoding)
+        if not _JSON.search(text[:2000]):
+            check_count(text.count("\n"))
+            table = (
+                ghcn_table(text, options) or open_meteo.csv_table(text, options) or text_table(text)
+            )
+        elif found := _json_table(document := parsed_json(text), options):
+            table = found
+        else:
+            return [Station([], lambda: _json_reading(document, options))]
+    stations = table_stations(table, options, account, columns_too)
+    if not stations:
+        raise DataError("The table has no rows with a date. Check the file, or set `time`.")
+    return stations
+
+
+def check_nesting(content: bytes) -> None:
+    brackets = np.frombuffer(re.sub(rb'"(?:[^"\\]|\\.)*+"?|[^\[\]{}"]++', b"", content), np.uint8)
+    # In ASCII, [ and { have their second bit set, and ] and } do not.
+    if np.cumsum((brackets & 2).astype(np.int32) - 1).max(initial=0) > MOST_NESTING:
+        raise DataError(
+            f"The JSON is nested more than {MOST_NESTING} deep. See /docs for its form."
+        )
+
+
+def parsed_json(text: str) -> Any:
+    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            names = [name for name, _ in pairs]
+            raise DataError(
+                f"The JSON has the key {next(n for n in names if names.count(n) > 1)[:60]!r} "
+                f"twice. Keep one."
+            )
+        return found
+
+    check_count(text.count(",") // 4)
+    check_nesting(text.encode())
+    try:
+        return json.loads(text, object_pairs_hook=no_repeats)
+    except DataError:
+        raise
+    except ValueError as error:
+        raise DataError(f"The body is not valid JSON: {error}.") from None
+
+
+def validated(model: type[Model], document: Any) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise DataError(
+            explain(
+                [entry | {"loc": ("body", *entry["loc"])} for entry in error.errors()], document
+            )
+        ) from None
+
+
+def _json_reading(document: Any, options: FileOptions) -> Reading:
+    if unused := sorted(options.model_dump(exclude_defaults=True).keys() - {"name", "unit"}):
+        raise NotAFileError(
+            f"The parameter `{unused[0]}` is for files, and the body is a JSON series. Leave it "
+            f"out."
+        )
+    body = validated(SeriesBody, document)
+    return read_json(
+        body.model_copy(
+            update={"name": options.name or body.name, "unit": options.unit or body.unit}
+        )
+    )
+
+
+def _json_table(document: Any, options: FileOptions) -> Table | None:
+    if isinstance(document, list) and document and all(isinstance(row, dict) for row in document):
+        return binary.records_table(document)
+    return open_meteo.json_table(document, options) or tides.json_table(document)
+
+
+def _loose(name: str) -> str:
+    return key(name).lstrip("0")

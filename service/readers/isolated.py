@@ -1,0 +1,106 @@
+"""Reading in a child process, where a large file stalls nothing and a bad one crashes nothing."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from queue import Empty, Full, Queue
+from typing import Any
+
+from models.base import DataError
+from service.readers.files import BINARY_MARKS
+from service.readers.options import (
+    AmbiguousError,
+    FileOptions,
+    NotAFileError,
+    TooLargeError,
+)
+from service.readers.packed import Packed, read_packed
+
+_SMALL_BYTES = 2**20
+_MOST_SECONDS = 300
+_ERRORS = {kind.__name__: kind for kind in (TooLargeError, NotAFileError)}
+# Starting a child takes longer than most files do. After this much work it is replaced all the
+# same, which gives back the memory that it holds.
+_WORKING_LIFE_SECONDS = 10
+
+
+class _Child:
+    """It leaves when its input closes, also if we are killed."""
+
+    def __init__(self) -> None:
+        self.worked = 0.0
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "service.readers.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the parent, which lets uploads finish
+        )
+
+    def ask(self, **request: Any) -> dict[str, Any]:
+        assert self.process.stdin and self.process.stdout
+        began, watchdog = time.monotonic(), threading.Timer(_MOST_SECONDS, self.process.kill)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            self.process.stdin.write(f"{json.dumps(request)}\n".encode())
+            self.process.stdin.flush()
+            return dict(json.loads(self.process.stdout.readline()))
+        except (OSError, ValueError):
+            message = (
+                "The file is damaged, or too large to read. Save the part that is needed as CSV."
+            )
+            return {"kind": DataError.__name__, "message": message}
+        finally:
+            watchdog.cancel()
+            self.worked += time.monotonic() - began
+
+    def close(self) -> None:
+        with suppress(OSError), self.process:
+            self.process.kill()
+
+
+_spare: Queue[_Child] = Queue(maxsize=1)
+
+
+def read_upload(path: Path, options: FileOptions, every_station: bool = False) -> list[Packed]:
+    with path.open("rb") as file:
+        plain = not file.read(8).startswith(BINARY_MARKS)
+    if plain and path.stat().st_size < _SMALL_BYTES:
+        return read_packed(path, options, every_station)
+    with tempfile.TemporaryDirectory() as folder:
+        answer = _ask_a_child(
+            path=str(path), options=options.model_dump(), every_station=every_station, folder=folder
+        )
+        if "series" in answer:
+            return [
+                Packed(summary, Path(folder, str(number)).read_bytes(), error)
+                for number, (summary, error) in enumerate(answer["series"])
+            ]
+    if "ambiguous" in answer:
+        raise AmbiguousError(*answer["ambiguous"])
+    raise _ERRORS.get(answer["kind"], DataError)(answer["message"])
+
+
+def _ask_a_child(**request: Any) -> dict[str, Any]:
+    child = _living_spare() or _Child()
+    answer = child.ask(**request)
+    # A damaged file may have left a library in a bad state.
+    if "message" not in answer and child.worked < _WORKING_LIFE_SECONDS:
+        with suppress(Full):
+            _spare.put_nowait(child)
+            return answer
+    child.close()
+    return answer
+
+
+def _living_spare() -> _Child | None:
+    with suppress(Empty):
+        if (child := _spare.get_nowait()).process.poll() is None:
+            return child
+        child.close()
+    return None

@@ -1,0 +1,63 @@
+"""A series sent as JSON."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, StrictInt, model_validator
+
+from models.base import DataError, Frozen
+from models.records.series import make_series
+from service.readers.cells import as_cells
+from service.readers.date_shapes import LONGEST_DATE
+from service.readers.dates import parse_dates
+from service.readers.options import check_count
+from service.readers.reading import Reading, Text
+
+# NaN is let in as "missing", and infinity so that `make_series` can name it.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=True)]
+Numbers = Annotated[list[Number | None], Field(fail_fast=True)]
+
+
+class SeriesBody(Frozen):
+    """Either `values` or `curves`. null is a missing value."""
+
+    name: Text | None = None
+    unit: Text | None = None
+    time: Annotated[list[str | StrictInt], Field(fail_fast=True)] | None = None
+    """ISO dates, months or years: one for each value, or for each curve."""
+    values: Numbers | None = None
+    curves: Annotated[list[Numbers], Field(fail_fast=True)] | None = None
+    """A row for each period."""
+    grid: list[float] | None = None
+    """The positions of a curve's points; 1, 2, 3 ... if left out."""
+    covariates: dict[Text, Numbers] = {}
+
+    @model_validator(mode="after")
+    def _values_or_curves(self) -> "SeriesBody":
+        if (self.values is None) == (self.curves is None):
+            raise ValueError("Send either `values` or `curves`")
+        return self
+
+
+def read_json(body: SeriesBody) -> Reading:
+    for row, curve in enumerate(body.curves or []):
+        if body.curves and len(curve) != len(body.curves[0]):
+            raise DataError(
+                f"`curves[{row}]` has {len(curve)} points and `curves[0]` has "
+                f"{len(body.curves[0])}. Fill the shorter curves with null."
+            )
+    check_count(sum(map(len, [body.values or [], *(body.curves or [])])))
+    time = None
+    if body.time is not None:
+        texts = [text if isinstance(text, str) else f"{text:04}" for text in body.time]
+        # One long text would set the width of every cell.
+        texts = [text if len(text) <= LONGEST_DATE else f"{text[:9]}…" for text in texts]
+        time = parse_dates(as_cells(texts), lambda row: f"`time[{row}]`", "iso").times
+    series = make_series(
+        np.array(body.values if body.curves is None else body.curves, dtype=float),
+        time,
+        unit=body.unit,
+        grid=None if body.grid is None else np.array(body.grid),
+        covariates={name: np.array(part, dtype=float) for name, part in body.covariates.items()},
+    )
+    return Reading(series, body.name, {"format": "json"})

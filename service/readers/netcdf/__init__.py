@@ -1,0 +1,142 @@
+"""CF NetCDF: a station of a collection, or the nearest cell of a grid."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Flags
+from models.base import DataError, Notice
+from models.records.series import make_series
+from service.readers.lookup import find, split_lists
+from service.readers.netcdf.places import nearest, ragged_stations, station_names
+from service.readers.netcdf.times import axis_times, time_axes
+from service.readers.netcdf.variables import (
+    DAMAGED,
+    Place,
+    attribute,
+    quality_flags,
+    values_at,
+)
+from service.readers.options import AmbiguousError, FileOptions, check_count
+from service.readers.reading import Reading, Station
+from service.readers.screening import Screened, counts
+
+_SPREAD = Notice(
+    code="calendar",
+    message="The days of a 360-day year are spread over the real one, leaving 5 or 6 gaps.",
+)
+
+
+def netcdf_stations(content: bytes, options: FileOptions, account: dict[str, Any]) -> list[Station]:
+    import netCDF4
+
+    try:
+        return _stations(netCDF4.Dataset("upload", memory=content), options, account)
+    except (OSError, RuntimeError):
+        raise DataError(DAMAGED) from None
+
+
+def _stations(file: Any, options: FileOptions, account: dict[str, Any]) -> list[Station]:
+    clock, variable, covariates = _chosen_variables(file, options)
+    check_count(clock.size)
+    (along,), (time, calendar) = clock.dimensions, axis_times(clock)
+    ragged = ragged_stations(file, along)
+    account = account | {"format": "netcdf", "value_column": variable.name, "calendar": calendar}
+    account["scaling"] = float(getattr(variable, "scale_factor", 1.0))
+
+    def read(place: Place, facts: dict[str, Any]) -> Reading:
+        rows = ~np.isnat(time) & (ragged is None or ragged[1] == place.get(ragged[0], 0))
+        own, *others = (
+            _screened(file, each, along, place, rows, options) for each in (variable, *covariates)
+        )
+        if np.isnan(own.numbers).all():
+            where = f" at {facts}, which may be sea or outside its region" if "lat" in facts else ""
+            raise DataError(
+                f"{own.name!r} holds no number{where}. Choose another place or `value`."
+            )
+        series = make_series(
+            own.numbers,
+            time[rows],
+            unit=options.unit or attribute(variable, "units") or None,
+            covariates={each.name: each.numbers for each in others},
+        )
+        spread = calendar == "360_day" and series.step not in ("month", "year")
+        warnings = [_SPREAD] * spread + [note for each in (own, *others) for note in each.warnings]
+        return Reading(series, options.name, account | facts | counts([own]), warnings)
+
+    dimensions = [*variable.dimensions, *([ragged[0]] if ragged else [])]
+    sizes = {
+        name: size
+        for name in dimensions
+        if name != along and (size := len(file.dimensions[name])) > 1
+    }
+    if options.lat is not None or options.lon is not None:
+        place, facts = nearest(file, sizes, options)
+        return [Station([], partial(read, place, facts))]
+    if len(sizes) > 1:
+        raise DataError(
+            f"{variable.name!r} is a grid over {' and '.join(sizes)}. Pick a cell with the "
+            f"parameters `lat` and `lon`."
+        )
+    if not sizes:
+        return [Station([], partial(read, {}, {}))]
+    ((dimension, size),) = sizes.items()
+    check_count(size)
+    return [
+        Station(names, partial(read, {dimension: index}, {"station": names[0]}))
+        for index, names in enumerate(station_names(file, dimension, size))
+    ]
+
+
+def _chosen_variables(file: Any, options: FileOptions) -> tuple[Any, Any, list[Any]]:
+    """The time axis, the values and the covariates."""
+    variables, clocks = file.variables, time_axes(file)
+    timed = [
+        name
+        for name, variable in variables.items()
+        if set(variable.dimensions) & set(clocks)
+        and np.dtype(variable.dtype).kind in "fiu"
+        and variable not in clocks.values()
+        and not name.endswith(("bnds", "bounds"))
+        and not (attribute(variable, "flag_meanings") or attribute(variable, "instance_dimension"))
+    ]
+    if not timed:
+        raise DataError(
+            "No variable runs along a time axis with units such as 'days since 1950-01-01'."
+        )
+    extra = [
+        timed[find(timed, name, "covariates", "variable")]
+        for name in split_lists(options.covariates, timed)
+    ]
+    helpers = {
+        name
+        for each in variables.values()
+        for role in ("coordinates", "ancillary_variables")
+        for name in attribute(each, role).split()
+    }
+    rest = [name for name in timed if name not in extra]
+    rest = [name for name in rest if name not in helpers] or rest
+    if not options.value and len(rest) != 1:
+        raise AmbiguousError("value", "Several variables run along time.", rest)
+    variable = variables[timed[find(timed, options.value or rest[0], "value", "variable")]]
+    along = next(name for name in variable.dimensions if name in clocks)
+    for name in extra:
+        if along not in variables[name].dimensions:
+            raise DataError(f"{name!r} has another time axis. Leave it out of `covariates`.")
+    return clocks[along], variable, [variables[name] for name in extra]
+
+
+def _screened(
+    file: Any, variable: Any, along: str, place: Place, rows: Flags, options: FileOptions
+) -> Screened:
+    values = Screened(variable.name, values_at(variable, along, place)[rows])
+    values.left_out["blank"] = int(np.isnan(values.numbers).sum())
+    for code in split_lists(options.missing, []):
+        with suppress(ValueError):  # a word matches no number
+            values.leave_out(float(code))
+    values.leave_out_likely_codes()
+    for flags, meaning in quality_flags(file, variable):
+        values.apply_flags(values_at(flags, along, place)[rows].astype(str), meaning)
+    return values

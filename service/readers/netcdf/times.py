@@ -1,0 +1,75 @@
+"""A NetCDF time axis as real dates."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats, Times
+from models.base import DataError
+from service.readers.dates import assemble
+from service.readers.day_numbers import days_in
+from service.readers.netcdf.variables import attribute
+
+_IN_MONTHS = re.compile(r"(month|year)s? since (\d{1,4})(?:-(\d\d?))?(?:-0?1\b.*)?")
+_AS_DIGITS = "day as %Y%m%d"  # CDO's absolute time
+
+
+def time_axes(file: Any) -> dict[str, Any]:
+    """By their dimension. Plain years count only in a file that has no other."""
+    axes = [v for v in file.variables.values() if v.ndim == 1 and np.dtype(v.dtype).kind in "fiu"]
+    timed = [v for v in axes if re.search(f" since |^{_AS_DIGITS}", attribute(v, "units"))]
+    years = [v for v in axes if v.name == "year" == v.dimensions[0]]
+    return {variable.dimensions[0]: variable for variable in reversed(timed or years)}
+
+
+def axis_times(clock: Any) -> tuple[Times, str]:
+    """And the calendar's name. A 29 February that the year does not have becomes NaT."""
+    calendar, units = attribute(clock, "calendar").lower() or "standard", attribute(clock, "units")
+    numbers = np.ma.filled(clock[:].astype(float), np.nan)
+    if not (np.abs(numbers) < 9e18).all():
+        raise DataError(f"The time axis {clock.name!r} has missing values. Fill or drop them.")
+    monthly = _IN_MONTHS.fullmatch(units)
+    if " since " in units and not (monthly and (calendar != "360_day" or monthly[1] == "year")):
+        return _in_calendar(numbers, units, calendar), calendar
+    whole = np.floor(numbers + 1e-6).clip(-1e9, 1e9).astype(np.int64)
+    if monthly:
+        months = int(monthly[3] or 1) - 1 + whole * (12 if monthly[1] == "year" else 1)
+        fields = {"year": int(monthly[2]) + months // 12, "month": months % 12 + 1}
+    elif units.startswith(_AS_DIGITS):
+        minutes = np.round((numbers - whole).clip(0, 1) * 1440).astype(np.int64)
+        fields = {"year": whole // 10_000, "month": whole // 100 % 100, "day": whole % 100}
+        fields |= {"hour": minutes // 60, "minute": minutes % 60}
+    else:
+        fields = {"year": whole}
+    return assemble(
+        fields, lambda row: f"Time {row + 1} is {numbers[row]:.12g} {units[:60]}"
+    ), calendar
+
+
+def _in_calendar(numbers: Floats, units: str, calendar: str) -> Times:
+    import cftime
+
+    try:
+        moments = cftime.num2date(numbers, units, calendar)
+        names = ("year", "month", "day", "hour", "minute", "second", "microsecond", "dayofyr")
+        table = np.array(
+            [[getattr(moment, name) for name in names] for moment in moments], dtype=np.int64
+        ).reshape(-1, 8)
+    except (ValueError, OverflowError, AttributeError) as error:
+        raise DataError(
+            f"The time axis ({units!r}, calendar {calendar!r}) cannot be read: {error}"
+        ) from None
+    year, month, day, hour, minute, second, micro, day_of_year = table.T
+    starts = assemble(
+        {"year": year, "month": month}, lambda row: f"Time {row + 1} has the year {year[row]}"
+    )
+    clock_time = (3600 * hour + 60 * minute + second + (micro >= 500_000)).astype("timedelta64[s]")
+    if calendar == "360_day" and len(np.unique(starts)) < len(starts):
+        years = starts.astype("datetime64[Y]")
+        spread = ((day_of_year - 0.5) * days_in(years) / 360).astype("timedelta64[D]")
+        return np.asarray(years + spread + clock_time)
+    days = starts + (np.minimum(day, 28 if calendar == "360_day" else 31) - 1).astype(
+        "timedelta64[D]"
+    )
+    return np.where(days.astype("datetime64[M]") == starts, days + clock_time, np.datetime64("NaT"))

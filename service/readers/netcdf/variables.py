@@ -1,0 +1,62 @@
+"""Attributes, values and quality flags of a NetCDF variable."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import DataError
+from service.readers.providers.rule import FAILED, Meaning
+from service.readers.reading import printable
+
+DAMAGED = "The NetCDF file is damaged or cut short. Download it again."
+Place = dict[str, int]  # an index along each dimension other than time
+
+_FAILING = re.compile(r"(bad|fail(ed)?|erroneous|rejected|invalid|missing)(_data|_value)?", re.I)
+_PASSING = re.compile(r"(good|pass(ed)?|valid|ok)(_data|_value)?", re.I)
+
+
+def attribute(variable: Any, name: str) -> str:
+    return str(getattr(variable, name, ""))
+
+
+def values_at(variable: Any, along: str, place: Place) -> Floats:
+    try:
+        raw = variable[
+            tuple(
+                slice(None) if name == along else place.get(name, 0) for name in variable.dimensions
+            )
+        ]
+    except (OSError, RuntimeError, IndexError):
+        raise DataError(DAMAGED) from None
+    values = np.ma.filled(raw if raw.dtype.kind == "f" else raw.astype(float), np.nan)
+    # By way of text, a float32 keeps the digits that it was written with.
+    return np.asarray(values.astype(str) if values.dtype == np.float32 else values, dtype=float)
+
+
+def quality_flags(file: Any, variable: Any) -> list[tuple[Any, Meaning]]:
+    """Its ancillary variables that list what their values mean."""
+    found = []
+    for name in attribute(variable, "ancillary_variables").split():
+        flags = file.variables.get(name)
+        codes = np.atleast_1d(getattr(flags, "flag_values", []))
+        words = attribute(flags, "flag_meanings").split()
+        if (
+            words
+            and codes.dtype.kind in "iuf"
+            and flags.dimensions == variable.dimensions
+            and not attribute(flags, "flag_masks")
+        ):
+            found.append((flags, _meaning(dict(zip(codes.tolist(), words, strict=False)))))
+    return found
+
+
+def _meaning(words: dict[float, str]) -> Meaning:
+    def notes(flag: str) -> list[str]:
+        word = words.get(float(flag), "good")
+        if _FAILING.fullmatch(word):
+            return [FAILED]
+        return [] if _PASSING.fullmatch(word) else [printable(word)]
+
+    return notes

@@ -1,0 +1,56 @@
+"""A few lines of knowledge for each provider, on top of the general reader."""
+
+import re
+
+from service.readers.names import unit_in
+from service.readers.providers import flagged, legends, met_office, noaa, usgs
+from service.readers.providers.rule import Provider, Rule
+from service.readers.tables import Table
+
+_PROVIDERS = [
+    noaa.NOAA,
+    legends.ECAD,
+    legends.KNMI,
+    flagged.DWD,
+    usgs.USGS,
+    flagged.CANADA,
+    flagged.FRANCE,
+    flagged.AUSTRALIA,
+    met_office.STATIONS,
+    met_office.OLD_HADCET,
+]
+_DECLARED_CODE = re.compile(
+    r"missing[ _]?(?:values?|data)?(?: code)?(?: is| are)?\s*[=:]?\s*(-?9[\d.]*\d|-\d[\d.]*\d)",
+    re.I,
+)
+_UNIT_IN_TENTHS = re.compile(r"(?:in )?(?:0[.,]1|1/10|tenths(?: of)?(?: an?)?) *(.*)")
+_TALK_OF_TENTHS = re.compile(
+    r"tenths|zehntel|tiende|dixi[eè]me|d[eé]cimas|"
+    r"(?<![\d.,])(0[.,]1|1/10) ?(°|deg|grad|mm|m/s|hpa)",
+    re.I,
+)
+
+
+def recognise(table: Table) -> Provider | None:
+    return next((provider for provider in _PROVIDERS if provider.recognises(table)), None)
+
+
+def rule_for(provider: Provider | None, table: Table, index: int) -> Rule:
+    """The provider's, and what the table says of itself."""
+    name = table.names[index]
+    rule = provider.rule(table, name) if provider else Rule()
+    rule.flags = {
+        column: meaning for column, meaning in rule.flags.items() if column in table.names
+    }
+    rule.missing += _DECLARED_CODE.findall(table.preamble)
+    rule.unit = rule.unit or unit_in(name) or (table.units[index : index + 1] or [""])[0] or None
+    if rule.divisor == 1 and (tenths := _UNIT_IN_TENTHS.fullmatch(rule.unit or "")):
+        rule.unit, rule.divisor = tenths[1] or None, 10
+    if provider is None and rule.divisor == 1:
+        titles = (
+            table.preamble.rstrip().rpartition("\n")[0]
+            if table.account.get("header_line")
+            else table.preamble
+        )
+        rule.maybe_tenths = bool(_TALK_OF_TENTHS.search(f"{name} {titles}"))
+    return rule

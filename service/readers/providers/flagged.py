@@ -1,0 +1,66 @@
+"""The weather services whose tables need only their flags and units."""
+
+from service.readers.providers.rule import FAILED, Provider, Rule, letters, unit_of
+from service.readers.tables import Table
+
+_DWD_UNITS = {
+    r"T[XNMG]K|TT_\w+|T[XN]_10|MO_T[TXN]|(MX|JA_MX)_T[XN]|JA_T[TXN]|LUFTTEMPERATUR\w*": "°C",
+    r"RSK?|R1|RWS_10|(MO|JA)_RR|(MX|JA_MX)_RS|NIEDERSCHLAGSHOEHE": "mm",
+    r"F[XM]?|FX_911|F[FX]_10|(MX|JA_MX)_FX|WINDSPITZE_MAXIMUM": "m/s",
+    r"PM|VPM": "hPa",
+    r"SHK?_TAG": "cm",
+    r"SDK": "h",
+}
+_FRENCH_UNITS = {
+    r"T[NXM]?|T[NX]AB|TNTXM|TAMPLI|TNSOL|TN50": "°C",
+    r"RR[16]?|RRAB": "mm",
+    r"F[FX][IYM]?(2|2M|3S|AB)?": "m/s",
+}
+_CANADIAN_FLAGS = {
+    "E": "estimated",
+    "A": "accumulated",
+    "F": "accumulated",
+    "T": "trace",
+    "C": "uncertain",
+    "L": "uncertain",
+    "^": "incomplete",
+}
+_CANADIAN_NAMES = {"Climate ID", "CLIMATE_IDENTIFIER", "Data Quality", "ID climatologique"}
+
+
+def _dwd(table: Table, name: str) -> Rule:
+    # A quality level stands before the columns that it speaks of.
+    levels = [other for other in table.names[: table.names.index(name)] if other.startswith("QN")]
+    return Rule(
+        unit_of(_DWD_UNITS, name),
+        missing=["-999"],
+        flags=dict.fromkeys(levels[-1:], letters({"1": "unchecked"})),
+    )
+
+
+def _canada(table: Table, name: str) -> Rule:
+    bare = name.split("(")[0].strip()
+    columns = [f"{bare} Flag", f"{bare} Indicateur", f"{name}_FLAG"]
+    return Rule(missing=["<31"], flags=dict.fromkeys(columns, letters(_CANADIAN_FLAGS)))
+
+
+def _france(table: Table, name: str) -> Rule:
+    return Rule(
+        unit_of(_FRENCH_UNITS, name), flags={f"Q{name}": letters({"2": FAILED, "9": "provisional"})}
+    )
+
+
+def _australia(table: Table, name: str) -> Rule:
+    flags = {"Quality": letters({"N": "unchecked", "W": FAILED, "S": FAILED})}
+    for other in table.names:
+        if other.startswith(("Days of accumulation", "Period over which")):
+            flags[other] = lambda days: ["accumulated"] * (days not in ("", "0", "1"))
+    return Rule(flags=flags)
+
+
+DWD = Provider("DWD", lambda table: "STATIONS_ID" in table.names, _dwd)
+CANADA = Provider("Environment Canada", lambda table: _CANADIAN_NAMES & set(table.names), _canada)
+FRANCE = Provider("Météo-France", lambda table: {"NUM_POSTE", "POSTE"} & set(table.names), _france)
+AUSTRALIA = Provider(
+    "Bureau of Meteorology", lambda table: "Product code" in table.names, _australia
+)

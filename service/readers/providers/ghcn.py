@@ -1,0 +1,54 @@
+"""GHCN-Daily's two layouts, which have a row for each element, as a table of one element."""
+
+import calendar
+import re
+from collections.abc import Iterator
+
+from models.base import DataError
+from service.readers.lookup import find
+from service.readers.options import AmbiguousError, FileOptions
+from service.readers.rows import Row
+from service.readers.splitting import lines_of, pieces_of
+from service.readers.tables import Table, in_blocks
+
+_MONTH_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9}\d{6}([A-Z][A-Z\d]{3})[ \d-]{5}", re.M)
+_DAY_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9},\d{8},([A-Z][A-Z\d]{3}),", re.M)
+
+
+def ghcn_table(text: str, options: FileOptions) -> Table | None:
+    layout = next((each for each in (_MONTH_A_LINE, _DAY_A_LINE) if each.search(text[:400])), None)
+    if layout is None:
+        return None
+    elements = sorted(set(layout.findall(text)))
+    if options.value is None and len(elements) > 1:
+        raise AmbiguousError("value", "The file holds several elements.", elements)
+    element = elements[find(elements, options.value or elements[0], "value", "element")]
+
+    def rows() -> Iterator[tuple[int, Row]]:
+        for number, line in enumerate(lines_of(pieces_of(text)), 1):
+            if (found := layout.match(line)) is None:
+                if line.strip() and number > 1:
+                    raise DataError(
+                        f"Line {number} is not in GHCN's layout. Download the file again."
+                    )
+            elif found[1] == element:
+                yield from (
+                    (number, row)
+                    for row in (_days(line) if layout is _MONTH_A_LINE else [_day(line)])
+                )
+
+    names = ["STATION", "DATE", element, f"{element}_ATTRIBUTES"]
+    sample = [row for _, (_, row) in zip(range(50), rows(), strict=False)]
+    return Table(names, sample, lambda: in_blocks(rows()), account={"layout": "GHCN-Daily"})
+
+
+def _day(line: str) -> Row:
+    station, date, _, value, measurement, quality, *_ = [*line.strip().split(","), "", ""]
+    return [station, date, value, f"{measurement},{quality}"]
+
+
+def _days(line: str) -> Iterator[Row]:
+    line, year, month = line.rstrip("\n").ljust(269), int(line[11:15]), int(line[15:17])
+    for day in range(calendar.monthrange(year, month)[1] if year and 1 <= month <= 12 else 1):
+        cell = line[21 + 8 * day : 29 + 8 * day]
+        yield [line[:11], f"{line[11:17]}{day + 1:02}", cell[:5].strip(), f"{cell[5]},{cell[6]}"]

@@ -1,0 +1,70 @@
+"""ECA&D and KNMI, which describe each column above the table: "TX = ... (in 0.1 degrees)"."""
+
+import re
+
+from models.base import DataError
+from service.readers.date_shapes import month_number
+from service.readers.providers.rule import FAILED, Provider, Rule, letters
+from service.readers.tables import Table, changed_column
+
+_HOUR_BEFORE = {str(hour + 1): str(hour) for hour in range(24)}
+_SNOW_WITHOUT_A_DEPTH = ["997", "998", "999"]
+
+
+def _rule(table: Table, name: str) -> Rule:
+    text = _entry(table, name)
+    if text is None and name not in ("HH", "YYYYMMDD"):
+        raise DataError(
+            f"The lines that give the unit of {name} are cut off, and it may be in tenths. Send "
+            f"the file whole."
+        )
+    rule = Rule(missing=["-9999"], flags={f"Q_{name}": letters({"1": FAILED})})
+    # The English comes last.
+    if scaled := re.findall(r"\b0\.(0*)1 ?([^()\n;]*)", text or ""):
+        zeros, unit = scaled[-1]
+        unit = re.split(" over | during |, | / ", unit)[0].strip()
+        rule.divisor, rule.unit = (
+            10 ** (len(zeros) + 1),
+            "°C" if re.search("(?i:celsius)|C$", unit) else unit,
+        )
+    elif re.search("tiende|tenths", text or ""):
+        rule.divisor = 10
+    elif whole := re.findall(r"\(in ([^()]{1,20})\)| in 1 (\S+)", text or ""):
+        rule.unit = "".join(whole[-1])
+    if re.search(r"-1 (for|voor) ?<", text or ""):
+        rule.trace = -1.0
+    if name == "SX":
+        rule.missing += _SNOW_WITHOUT_A_DEPTH
+    return rule
+
+
+def _entry(table: Table, name: str) -> str | None:
+    """With the indented lines that go on from it. A table of months has its titles instead."""
+    pattern = rf"^[#\d \t-]*{re.escape(name)}\s*[:=](.*(?:\n#? {{4,}}(?!\w+ *[:=])\S.*)*)"
+    if found := re.search(pattern, table.preamble, re.M):
+        return found[1]
+    if "YYYY" in table.names and (month_number(name) or name == "YEAR"):
+        return "\n".join(re.findall(r"^(?:MAAND|MONTHLY).*", table.preamble, re.M | re.I)) or None
+    return None
+
+
+def _prepare_knmi(table: Table) -> None:
+    if table.names[2:3] in (["HH"], ["H"]):
+        table.names[2] = "HH"
+        table.mend(lambda block: changed_column(block, 2, _hour_from_zero))
+
+
+def _hour_from_zero(cell: str) -> str:
+    """Hour 1 is the one that ends at 01:00, so hour 24 still belongs to its day."""
+    return _HOUR_BEFORE.get(cell.strip().lstrip("0"), cell)
+
+
+ECAD = Provider("ECA&D", lambda table: {"SOUID", "STAID"} & set(table.names), _rule)
+KNMI = Provider(
+    "KNMI",
+    lambda table: (
+        {"STN", "YYYYMMDD"} <= set(table.names) or table.names[:3] == ["STN", "YYYY", "JAN"]
+    ),
+    _rule,
+    _prepare_knmi,
+)

@@ -1,0 +1,83 @@
+"""NOAA's station tables: GHCN-Daily, Climate Data Online, and the summaries and hourly files."""
+
+from service.readers.providers.rule import FAILED, Provider, Rule, letters, unit_of
+from service.readers.rows import Row
+from service.readers.tables import Table
+
+_GHCN_UNITS = {
+    r"T(MAX|MIN|AVG|OBS|AXN)|ADPT|AWBT|MDT[NX]|M[NX]PN|S[NX]\d\d": "°C",
+    r"PRCP|EVAP|MDEV|MDPR|THIC|WES[DF]": "mm",
+    r"AWND|WSF.": "m/s",
+    r"AS[LT]P": "hPa",
+}
+_WHOLE_MILLIMETRES = ("SNOW", "SNWD", "MDSF")
+_MEASURED = {"T": "trace", "P": "presumed zero", "B": "accumulated", "D": "accumulated"}
+_OLD_FLAGS = ("Measurement Flag", "Quality Flag", "Source Flag", "Time of Observation")
+_HOURLY_UNITS = {"TMP|DEW": "°C", "SLP": "hPa"}
+_BEYOND_FAHRENHEIT = 140
+
+
+def _rule(table: Table, name: str) -> Rule:
+    cells, dates = (table.column(table.names.index(each)) for each in (name, "DATE"))
+    if "FRSHTT" in table.names:  # the Global Summary of the Day, whose attributes are no checks
+        others = ["999.9"] * (name not in ("SLP", "STP")) + ["99.99"] * (name == "PRCP")
+        return Rule(missing=["9999.9", *others])
+    if dates and len(dates[0]) < 8:  # of the month or the year, which hold no failed value
+        return Rule(missing=["-9999"])
+    if name.startswith(("Hourly", "Daily")):  # Local Climatological Data
+        return Rule(marks=("[sV]+", lambda mark: [FAILED] * ("s" in mark)))
+    if (unit := unit_of(_HOURLY_UNITS, name)) and all("," in cell for cell in cells):
+        # The Integrated Surface Database, as in "+0044,5".
+        checks = letters(dict.fromkeys("2367", FAILED))
+        return Rule(unit, 10, ["99999" if name == "SLP" else "9999"], marks=(r",\w", checks))
+    return _daily(table, name, cells)
+
+
+def _daily(table: Table, name: str, cells: list[str]) -> Rule:
+    flags = {
+        f"{name}_ATTRIBUTES": _attributes,
+        f"{name} Measurement Flag": letters(_MEASURED),
+        f"{name} Quality Flag": lambda flag: [FAILED] * bool(flag),
+    }
+    rule, unit = Rule(missing=["-9999"], flags=flags), unit_of(_GHCN_UNITS, name)
+    # A decimal point, here or in the rain, shows that the file was converted to whole units.
+    rain = table.column(table.names.index("PRCP")) if "PRCP" in table.names else []
+    if "." in "".join(cells) or ("." in "".join(rain) and not _is_padded(table, name)):
+        return rule
+    too_hot = sum(cell.isdecimal() and _BEYOND_FAHRENHEIT < float(cell) < 999 for cell in cells)
+    archived = table.account.get("layout") or table.names[:3] == ["STATION", "DATE", "LATITUDE"]
+    if archived or _is_padded(table, name) or (unit == "°C" and too_hot > max(2, len(cells) / 50)):
+        rule.unit = "mm" if name in _WHOLE_MILLIMETRES else unit
+        rule.divisor = 10 if unit else 1
+    else:
+        # Today's orders have a NAME, and their whole numbers are degrees Fahrenheit.
+        rule.maybe_tenths = bool(unit) and "NAME" not in table.names
+    return rule
+
+
+def _is_padded(table: Table, name: str) -> bool:
+    """To five characters, as NOAA's services leave what they have not converted."""
+    index, block = table.names.index(name), next(table.blocks(), None)
+    rows: list[Row] = block.rows if block else []
+    filled = [row[index] for row in rows if len(row) > index and row[index].strip()]
+    return all(len(cell) == 5 for cell in filled) and any(cell[0] == " " for cell in filled)
+
+
+def _attributes(flag: str) -> list[str]:
+    measurement, quality, *_ = [*flag.split(","), ""]
+    return [FAILED] * bool(quality.strip()) + letters(_MEASURED)(measurement)
+
+
+def _name_old_flags(table: Table) -> None:
+    """Older orders repeat the same four names after each element."""
+    element = ""
+    for index, name in enumerate(table.names):
+        if name in _OLD_FLAGS:
+            table.names[index] = f"{element} {name}"
+        else:
+            element = name
+
+
+NOAA = Provider(
+    "NOAA", lambda table: {"STATION", "DATE"} <= set(table.names), _rule, _name_old_flags
+)

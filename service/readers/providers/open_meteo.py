@@ -1,0 +1,85 @@
+"""Open-Meteo, whose answer holds a table for each time step, under one of places."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from service.readers.binary import records_table
+from service.readers.lookup import find
+from service.readers.options import AmbiguousError, FileOptions
+from service.readers.tables import Table, changed_column
+from service.readers.text import text_table
+
+_PLACES = re.compile(r"(?:location_id,)?latitude,longitude,elevation,utc_offset_seconds\b")
+_HEADER = re.compile(r"\n((?:location_id,)?time,.*)")
+_STEPS = ("minutely_15", "hourly", "daily", "weekly", "monthly")
+
+
+def csv_table(text: str, options: FileOptions) -> Table | None:
+    if not _PLACES.match(text) or not (headers := list(_HEADER.finditer(text))):
+        return None
+    chosen = _chosen([header[1].split(",") for header in headers], options)
+    bounds = [*(header.start() for header in headers), len(text)]
+    places = text[: bounds[0]]
+    table = text_table(places + text[bounds[chosen] : bounds[chosen + 1]])
+    if skipped := text.count("\n", bounds[0], bounds[chosen]):
+        table.mend(lambda block: replace(block, lines=block.lines + skipped))
+    offsets = set(re.findall(r"^(?:\d+,)?(?:[^,\n]*,){3}(-?\d+),", places, re.M))
+    return _with_local_times(table, int(offsets.pop())) if len(offsets) == 1 else table
+
+
+def json_table(document: Any, options: FileOptions) -> Table | None:
+    if not isinstance(document, dict) or not isinstance(document.get("utc_offset_seconds"), int):
+        return None
+    tables = [_columns(document, step) for step in _STEPS if isinstance(document.get(step), dict)]
+    if not tables:
+        return None
+    columns = tables[_chosen([list(each) for each in tables], options)]
+    if len(set(map(len, columns.values()))) != 1:
+        return None
+    rows = zip(*columns.values(), strict=True)
+    table = records_table([dict(zip(columns, row, strict=True)) for row in rows])
+    return _with_local_times(table, document["utc_offset_seconds"])
+
+
+def _columns(document: dict[str, Any], step: str) -> dict[str, list[Any]]:
+    """Named as in its CSV."""
+    units = document.get(f"{step}_units")
+    units = units | {"time": None} if isinstance(units, dict) else {}
+    return {
+        f"{name} ({units[name]})" if units.get(name) else name: values
+        for name, values in document[step].items()
+        if isinstance(values, list)
+    }
+
+
+def _chosen(headers: list[list[str]], options: FileOptions) -> int:
+    """The table that has the value column."""
+    if len(headers) == 1:
+        return 0
+    owners = {
+        name: number
+        for number, names in enumerate(headers)
+        for name in names
+        if name not in ("time", "location_id")
+    }
+    if options.value is None:
+        raise AmbiguousError("value", "The file holds several tables.", list(owners))
+    return list(owners.values())[find(list(owners), options.value, "value", "variable")]
+
+
+def _with_local_times(table: Table, offset: int) -> Table:
+    """Its Unix times are UTC, in which a day east of Greenwich starts on the day before."""
+    if "time" not in table.names:
+        return table
+    index = table.names.index("time")
+
+    def local(cell: str) -> str:
+        unix = re.fullmatch(r"-?\d{1,11}", cell) and abs(offset) < 86_400
+        return str(np.datetime64(int(cell) + offset, "s")) if unix else cell
+
+    if any(local(cell) != cell for cell in table.column(index)[:1]):
+        table.mend(lambda block: changed_column(block, index, local))
+    return table

@@ -1,0 +1,72 @@
+"""A series with the account of how it was read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from models.base import Frozen, Notice
+from models.records.quality import record_warnings
+from models.records.series import Series, Step
+
+Text = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+def printable(text: str) -> str:
+    """Text from a file, made fit to be a name."""
+    return "".join(mark if mark.isprintable() else " " for mark in text[:200])
+
+
+class SeriesSummary(Frozen):
+    name: str | None
+    unit: str | None
+    step: Step | None
+    """null when the series has no times."""
+    count: int
+    """Values that are present. `start` and `end` are those of the first and the last."""
+    missing: int
+    """Values that were sent as missing, or left out."""
+    start: str | None
+    end: str | None
+    min: float
+    max: float
+    covariates: list[str]
+    read_as: dict[str, Any]
+    """What was decided while reading."""
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Reading:
+    series: Series
+    name: str | None
+    read_as: dict[str, Any]
+    warnings: list[Notice] = field(default_factory=list)
+
+    def summary(self) -> SeriesSummary:
+        series = self.series
+        present = ~np.isnan(series.values)
+        rows = np.flatnonzero(present.reshape(len(present), -1).any(axis=1))
+        dated = series.time is not None
+        return SeriesSummary(
+            name=self.name,
+            unit=series.unit and printable(series.unit),
+            step=series.step,
+            count=int(present.sum()),
+            missing=int((~present).sum()),
+            start=series.stamp(rows[0]) if dated else None,
+            end=series.stamp(rows[-1]) if dated else None,
+            min=np.nanmin(series.values),
+            max=np.nanmax(series.values),
+            covariates=[printable(name) for name in series.covariates],
+            read_as=self.read_as,
+            warnings=[*self.warnings, *record_warnings(series)],
+        )
+
+
+@dataclass(frozen=True)
+class Station:
+    names: list[str]  # its id first; none for a file that names no station
+    read: Callable[[], Reading]

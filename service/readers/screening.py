@@ -1,0 +1,55 @@
+"""Leaving out missing codes and failed values, and keeping count."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats
+from models.base import Notice
+from models.records.quality import likely_missing_codes
+from service.readers.cells import Cells, grouped
+from service.readers.providers.rule import FAILED, Meaning
+
+
+@dataclass
+class Screened:
+    """Its methods change `numbers` in place."""
+
+    name: str
+    numbers: Floats
+    left_out: Counter[str] = field(default_factory=Counter)
+    kept: Counter[str] = field(default_factory=Counter)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def leave_out(self, code: float) -> int:
+        coded = self.numbers == code
+        self.numbers[coded] = np.nan
+        self.left_out[f"missing code {code:g}"] += int(coded.sum())
+        return int(coded.sum())
+
+    def leave_out_likely_codes(self) -> None:
+        for code in likely_missing_codes(self.numbers):
+            count = self.leave_out(code)
+            message = (
+                f"In {self.name[:60]!r}, {count} far-out values of {code:g} were read as missing."
+            )
+            self.warnings.append(Notice(code="missing_code_assumed", message=message))
+
+    def apply_flags(self, flags: Cells, meaning: Meaning) -> None:
+        for flag, members in grouped(flags).items():
+            flagged, notes = members[~np.isnan(self.numbers[members])], meaning(flag)
+            if FAILED in notes:
+                self.left_out[FAILED] += len(flagged)
+                self.numbers[flagged] = np.nan
+            else:
+                self.kept.update(dict.fromkeys(notes, len(flagged)))
+
+
+def counts(columns: list[Screened]) -> dict[str, Any]:
+    """For `read_as`."""
+    return {
+        "left_out": dict(sum((column.left_out for column in columns), Counter[str]())),
+        "kept": dict(sum((column.kept for column in columns), Counter[str]())),
+    }

@@ -1,0 +1,196 @@
+"""From a table to one series for each station."""
+
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats, Ints, Times
+from models.base import DataError, Notice
+from models.records.series import make_series
+from service.readers import dates, providers
+from service.readers.calendars import ADDED, Calendar
+from service.readers.cells import grouped, spellings
+from service.readers.columns import Roles, find_roles
+from service.readers.footers import without_footer
+from service.readers.lookup import find, split_lists
+from service.readers.numbers import is_blank
+from service.readers.options import AmbiguousError, FileOptions
+from service.readers.reading import Reading, Station
+from service.readers.screening import counts
+from service.readers.table_times import fields_of, row_times, used_parts
+from service.readers.table_values import Source, column_values
+from service.readers.tables import Columns, Table
+
+
+def table_stations(
+    table: Table, options: FileOptions, account: dict[str, Any], columns_too: bool
+) -> list[Station]:
+    """With `columns_too`, a table without stations gives a series for each value column."""
+    if provider := providers.recognise(table):
+        provider.prepare(table)
+    source = Source(table, provider, options)
+    roles = find_roles(table, options)
+    covariates = [
+        find(table.names, name, "covariates")
+        for name in split_lists(options.covariates, table.names)
+    ]
+    values = _value_columns(table, roles, options, covariates, columns_too and not roles.stations)
+    if roles.calendar and len(values) > 1 and (both := set(values) & set(covariates)):
+        raise DataError(
+            f"The column {table.names[min(both)][:60]!r} holds values of the series. Leave it out "
+            "of `covariates`."
+        )
+    flags = [table.names.index(name) for i in values + covariates for name in source.rule(i).flags]
+    zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
+    wanted = {*roles.time.values(), *roles.stations, *roles.labels[:3], *values, *covariates}
+    rows, footer = without_footer(table.take({*wanted, *flags, *zones}), roles, values)
+    account = (
+        account | table.account | {"provider": provider and provider.name, "lines_skipped": footer}
+    )
+
+    def station(names: list[str], part: Columns, columns: list[int]) -> Station:
+        own = account | {"station": names[0] if names else None}
+        return Station(names, lambda: _read(source, roles, part, columns, covariates, dict(own)))
+
+    if len(values) > 1 and not (options.curves or roles.calendar):
+        return [station([table.names[index]], rows, [index]) for index in values]
+    by = roles.stations or _tells_repeats_apart(rows, roles)
+    if not by:
+        return [station([], rows, values)]
+    groups = grouped(rows.cells[by[0]])
+    if len(groups) == 2 and "" in groups:  # named on its first row only
+        groups = {max(groups): np.arange(len(rows.lines))}
+    return [
+        station(
+            [name, *(str(rows.cells[index][members[0]]) for index in by[1:])],
+            rows.only(members),
+            values,
+        )
+        for name, members in groups.items()
+    ]
+
+
+def _value_columns(
+    table: Table, roles: Roles, options: FileOptions, covariates: list[int], several: bool
+) -> list[int]:
+    if options.value:
+        return [find(table.names, options.value, "value")]
+    if roles.calendar:
+        return roles.calendar.columns
+    candidates = [index for index in roles.values if index not in covariates]
+    unseen = [index for index in candidates if not table.column(index)]
+    if unseen and len(candidates) - len(unseen) < 2:
+        whole = Columns.joined(table.take(unseen)).cells
+        candidates = [
+            i
+            for i in candidates
+            if i not in unseen or not all(map(is_blank, spellings(whole[i])[0]))
+        ]
+    if not candidates:
+        useless = {*roles.time.values(), *unseen}
+        if others := [name for index, name in enumerate(table.names) if index not in useless]:
+            raise AmbiguousError("value", "No column of values was found.", others)
+        raise DataError(
+            "The table has dates and no values. Check its separator, and add the values."
+        )
+    if len(candidates) > 1 and not (options.curves or several):
+        raise AmbiguousError(
+            "value", "Several columns hold numbers.", [table.names[i] for i in candidates]
+        )
+    return candidates
+
+
+def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
+    times = (
+        list(zip(*(rows.cells[index].tolist() for index in roles.time.values()), strict=True))
+        if roles.labels
+        else []
+    )
+    if len(set(times)) > 0.75 * len(times) or not times:
+        return []
+    return [
+        i
+        for i in roles.labels[:3]
+        if len(set(zip(times, rows.cells[i].tolist(), strict=True))) == len(times)
+    ][:1]
+
+
+def _read(
+    source: Source,
+    roles: Roles,
+    rows: Columns,
+    columns: list[int],
+    covariates: list[int],
+    account: dict[str, Any],
+) -> Reading:
+    table, options = source.table, source.options
+    parts, warnings = used_parts(roles.time, rows, options), [*table.warnings]
+    account["time_columns"] = [table.names[index] for index in parts.values()]
+    account["value_column"] = ", ".join(table.names[index] for index in columns)
+    names = dict(enumerate(table.names))
+    if roles.calendar and not options.curves and _needs_unrolling(roles.calendar, columns, parts):
+        names[columns[0]] = " to ".join(dict.fromkeys([names[columns[0]], names[columns[-1]]]))
+        rows, parts = roles.calendar.unrolled(rows, columns), parts | {roles.calendar.part: ADDED}
+        columns = columns[:1]
+        rows = _without_impossible_days(source, rows, parts, columns[0], names[columns[0]])
+    time = row_times(table, parts, rows, options, account, warnings) if parts else None
+    read = [column_values(source, rows, index, names[index]) for index in columns + covariates]
+    stack, own = np.column_stack([each.numbers for each in read]), read[: len(columns)]
+    warnings += [warning for each in read for warning in each.warnings]
+    account |= counts([*own]) | {"decimal": own[0].decimal, "scaling": own[0].scaling}
+    left_out = account["left_out"]
+    if time is not None:
+        time, stack, repeats = _distinct(time, stack, rows.lines)
+        if repeats:
+            left_out["repeated row"] = repeats
+            message = f"{repeats} rows repeat a date and its value, and count once."
+            warnings.append(Notice(code="repeated_rows", message=message))
+    if np.isnan(stack[:, : len(columns)]).all():
+        reasons = ", ".join(f"{count} {reason}" for reason, count in left_out.items()) or "no rows"
+        raise DataError(
+            f"The column {account['value_column'][:60]!r} holds no number ({reasons}). Send a file "
+            "that has some, or name another `value`."
+        )
+    series = make_series(
+        stack[:, : len(columns)] if options.curves else stack[:, 0],
+        time,
+        unit=options.unit or own[0].unit,
+        covariates={table.names[i]: stack[:, len(columns) + k] for k, i in enumerate(covariates)},
+    )
+    return Reading(series, options.name, account, warnings)
+
+
+def _needs_unrolling(calendar: Calendar, columns: list[int], parts: dict[str, int]) -> bool:
+    """One month's column beside the years alone is a yearly series."""
+    return columns == calendar.columns or (columns[0] in calendar.columns and len(parts) > 1)
+
+
+def _without_impossible_days(
+    source: Source, rows: Columns, parts: dict[str, int], index: int, name: str
+) -> Columns:
+    """A calendar has a cell for 30 February. One with a value stays, to be refused."""
+    if "day" not in parts:
+        return rows
+    exists = dates.exist(fields_of({part: rows.cells[i] for part, i in parts.items()}, rows))
+    return rows.only(
+        np.flatnonzero(exists | ~np.isnan(column_values(source, rows, index, name).numbers))
+    )
+
+
+def _distinct(time: Times, stack: Floats, lines: Ints) -> tuple[Times, Floats, int]:
+    """In time order, without rows that say the same again."""
+    if (time[1:] > time[:-1]).all():
+        return time, stack, 0
+    order = np.lexsort((np.isnan(stack[:, 0]), time))
+    time, stack, lines = time[order], stack[order], lines[order]
+    again = np.flatnonzero(time[1:] == time[:-1]) + 1
+    conflicts = again[((stack[again] != stack[again - 1]) & ~np.isnan(stack[again])).any(axis=1)]
+    if len(conflicts):
+        row = conflicts[0]
+        raise DataError(
+            f"Lines {lines[row - 1]} and {lines[row]} are duplicates: they give "
+            f"{stack[row - 1, 0]:g} and {stack[row, 0]:g} for "
+            f"{str(time[row]).removesuffix('T00:00:00')} ({len(conflicts)} such conflicts in all). "
+            f"Keep one, or name the columns of the full `time`."
+        )
+    return np.delete(time, again), np.delete(stack, again, axis=0), len(again)

@@ -1,0 +1,126 @@
+"""The time of each row, from one column or several."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Ints, Times
+from models.base import DataError, Notice
+from service.readers import dates
+from service.readers.cells import Cells, first_row, respelled, spellings
+from service.readers.date_shapes import month_number
+from service.readers.day_numbers import days_in
+from service.readers.options import FileOptions
+from service.readers.tables import Columns, Table
+
+
+def used_parts(time: dict[str, int], rows: Columns, options: FileOptions) -> dict[str, int]:
+    """The hour at which a daily value was read is not its time."""
+    if "date" in time and len(time) > 1 and not options.time:
+        days, _ = spellings(rows.cells[time["date"]])
+        if len(days) > 0.75 * len(rows.lines):
+            return {"date": time["date"]}
+    return time
+
+
+def row_times(
+    table: Table,
+    time: dict[str, int],
+    rows: Columns,
+    options: FileOptions,
+    account: dict[str, Any],
+    warnings: list[Notice],
+) -> Times:
+    cells = {part: rows.cells[index] for part, index in time.items()}
+    if "date" not in cells:
+        found = _from_parts(cells, rows)
+        if "clock" not in cells:
+            return found
+        cells["date"] = np.datetime_as_string(found, "D")
+    shifts = None
+    if "tz_cd" in table.names:
+        shifts = 3600 * np.strings.endswith(rows.cells[table.names.index("tz_cd")], "DT")
+    read = dates.parse_dates(
+        _with_clock(cells), rows.place("The date"), options.date_format, shifts
+    )
+    account["dates"] = read.how
+    if read.swapped_back:
+        message = (
+            f"{read.swapped_back} dates had day and month exchanged, as a spreadsheet does with a "
+            "foreign file. They were put back, which puts the rows in order; check them."
+        )
+        warnings.append(Notice(code="dates_swapped_back", message=message))
+    return read.times
+
+
+def fields_of(cells: dict[str, Cells], rows: Columns) -> dates.Fields:
+    return {
+        part: _whole_numbers(column, part, rows)
+        for part, column in cells.items()
+        if part != "clock"
+    }
+
+
+def _from_parts(cells: dict[str, Cells], rows: Columns) -> Times:
+    fields, place = fields_of(cells, rows), rows.place("The date")
+    into_year = None
+    if "month" not in fields or "day" not in fields:
+        into_year = fields.pop("day_of_year", fields.pop("day", None))
+    if into_year is not None:
+        fields.pop("month", None)
+    found = dates.assemble(
+        fields, lambda row: f"{place(row)} is {'-'.join(c[row] for c in cells.values())[:40]}"
+    )
+    if into_year is None:
+        return found
+    length = days_in((fields["year"] - 1970).astype("datetime64[Y]"))
+    if (outside := (into_year < 1) | (into_year > length)).any():
+        raise DataError(f"{place(int(outside.argmax()))} has a day that its year does not.")
+    return np.asarray(found + (into_year - 1).astype("timedelta64[D]"))
+
+
+def _with_clock(cells: dict[str, Cells]) -> Cells:
+    days = cells["date"]
+    if "minute" in cells:
+        clocks = np.strings.add(
+            np.strings.add(cells["hour"], ":"), np.strings.zfill(cells["minute"], 2)
+        )
+    elif "clock" in cells or "hour" in cells:
+        clocks = cells["clock" if "clock" in cells else "hour"]
+        digits = [text for text in spellings(clocks)[0] if text.isdecimal()]
+        with_minutes = any(len(text) > 2 for text in digits)  # as in 0930
+        clocks = respelled(clocks, lambda text: _as_clock(text, with_minutes))
+    else:
+        return days
+    bare = respelled(days, lambda text: re.sub(r"[T ]00:00(:00)?$", "", text))
+    # A date that has a time of its own keeps it, and so does midnight if others have one.
+    if (np.strings.find(bare, ":") >= 0).any():
+        bare = days
+    timed = np.strings.find(bare, ":") >= 0
+    return np.where(timed | (clocks == ""), days, np.strings.add(np.strings.add(bare, " "), clocks))
+
+
+def _as_clock(text: str, with_minutes: bool) -> str:
+    if not text.isdecimal():
+        return text
+    return f"{text[:-2] or 0}:{text[-2:]:0>2}" if with_minutes else f"{text}:00"
+
+
+def _whole_numbers(cells: Cells, part: str, rows: Columns) -> Ints:
+    distinct, which = spellings(cells)
+    if part == "year" and all(len(cell) <= 2 for cell in distinct) and len(distinct) < len(cells):
+        raise DataError(
+            "The years have two digits, so their century is unknown. Write them with four."
+        )
+    numbers = []
+    for cell in distinct:
+        digits = cell.removesuffix(".0")
+        number = int(digits) if digits.isdecimal() and len(digits) < 5 else None
+        numbers.append(month_number(cell) if number is None and part == "month" else number)
+        if numbers[-1] is None:
+            raise DataError(
+                f"{rows.place(f'The {part}')(first_row(cells, cell))} is {cell[:40]!r}, not a "
+                f"whole number. Correct it."
+            )
+    return np.array(numbers, dtype=np.int64)[which]

@@ -1,0 +1,93 @@
+"""A text file as a table: finding its separator."""
+
+import re
+from collections import Counter
+from functools import partial
+from itertools import islice
+
+from service.readers.aligned import find_alignment
+from service.readers.date_shapes import date_precision
+from service.readers.header import HEAD_LINES, locate
+from service.readers.numbers import is_blank
+from service.readers.options import TooLargeError
+from service.readers.rows import (
+    COMMENT,
+    SPACES,
+    cells_of,
+    is_data,
+    is_readable,
+    split_line,
+)
+from service.readers.splitting import (
+    lines_of,
+    pieces_of,
+    split_lines,
+    split_text,
+    split_words,
+    without_comments,
+)
+from service.readers.tables import Blocks, Table
+
+_LONGEST_LINE = 200_000
+_SEPARATORS = (",", ";", "\t", "|", SPACES)
+
+
+def text_table(text: str) -> Table:
+    """Its lines end with a line feed alone."""
+    head_as_sent = list(islice(lines_of(pieces_of(text)), HEAD_LINES))
+    head = [line.rstrip("\n") for line in head_as_sent]
+    if max(map(len, head), default=0) > _LONGEST_LINE:
+        raise TooLargeError(
+            f"A line has over {_LONGEST_LINE:,} characters. Send a table with a row a line."
+        )
+    _join_quoted(head)
+    body = [line for line in head if line.strip(" \t,;|") and not COMMENT.match(line.lstrip())]
+    separator = _separator(body[len(body) // 3 :][-40:], "".join(body[:1]))
+
+    aligned = find_alignment(head) if separator == SPACES else None
+    split = aligned.split if aligned else partial(cells_of, separator=separator)
+
+    def blocks(start: int) -> Blocks:
+        rest = without_comments(text[sum(map(len, head_as_sent[:start])) :])
+        if separator is None:
+            return split_lines(rest, split, start + 1)
+        if separator == SPACES:
+            return split_words(rest, aligned, start + 1)
+        return split_text(rest, separator, start + 1)
+
+    table = locate(list(map(split, head)), blocks, separator, head)
+    table.account["separator"] = {SPACES: "spaces", "\t": "tab"}.get(separator or "", separator)
+    return table
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Put a quoted cell with line breaks on its first line, and keep the lines' numbers."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', line):
+            rest = enumerate(lines[first + 1 : first + 6], first + 1)
+            last = next((n for n, other in rest if re.match(r'[^"]*"($|[,;\t|])', other)), first)
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+
+
+def _separator(lines: list[str], first: str) -> str | None:
+    """The one that frees the dates, fits the header, and leaves most cells readable.
+
+    None is a single column.
+    """
+
+    def score(separator: str | None) -> tuple[int, float]:
+        rows = [cells_of(line, separator)[:60] for line in lines]
+        widths = Counter(map(len, rows)).most_common(1)
+        if separator and max(map(len, rows), default=0) < 2:
+            return -1, 0.0
+        cells = [cell for row in rows for cell in row if not is_blank(cell)]
+        share = sum(map(is_readable, cells)) / max(len(cells), 1)
+        precisions = sorted(max(map(date_precision, row)) if len(row) > 1 else 0 for row in rows)
+        top = split_line(first, separator)
+        headed = bool(widths) and len(top) == widths[0][0] > 1 and not is_data(top)
+        # Spaces also occur within cells, so they count only where nothing else fits.
+        spaced = separator == SPACES
+        precision = precisions[len(rows) // 2] if rows else 0
+        return max(precision, headed and not spaced), share * (0.3 if spaced else 1) + 0.3 * headed
+
+    return max([*_SEPARATORS, None] if "," in first else [None, *_SEPARATORS], key=score)

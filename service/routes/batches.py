@@ -1,0 +1,274 @@
+"""/v1/batches: one request for many series, a job each."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import Field, create_model
+from sqlalchemy.orm import Session
+
+from models.analyses import kinds as analyses
+from models.base import DataError, Frozen
+from models.extremes.risk.questions import Climate, return_levels
+from service.context import Running, Service
+from service.examples import BATCH_EXAMPLES
+from service.http.answers import Page, PageQuery, next_url
+from service.http.idempotency import IdempotencyKey, attempt_of
+from service.http.uploads import MOST_REQUEST_BYTES, received_file
+from service.http.waiting import Prefer
+from service.presenters import exports, tidy
+from service.presenters.subject import Subject
+from service.readers.files import parsed_json, validated
+from service.readers.isolated import read_upload
+from service.readers.options import FileOptions
+from service.readers.packed import MOST_STATIONS
+from service.routes.fit_questions import Period
+from service.routes.jobs import Kind, Status
+from store import batches
+from store.backlog import check_room
+from store.errors import NotFoundError
+from store.idempotency import first_answer, write_once
+from store.jobs import dismiss_where
+from store.rows import find, page
+from store.series import add_series
+from store.tables import BatchRow, Document, JobRow
+
+router = APIRouter(prefix="/v1/batches", tags=["batches"])
+
+_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": {"$ref": "#/components/schemas/BatchSubmission"},
+                "examples": BATCH_EXAMPLES,
+            },
+            "multipart/form-data": {
+                "schema": {
+                    "type": "object",
+                    "properties": {
+                        "batch": {"type": "string"},
+                        "file": {"type": "string", "format": "binary"},
+                    },
+                    "required": ["batch", "file"],
+                }
+            },
+        },
+    }
+}
+
+
+class BatchSubmission(Frozen):
+    kind: Kind = "forecast"
+    request: dict[str, Any] = {}
+    """As for a single job of that kind, without its series."""
+    series_ids: Annotated[
+        list[Annotated[str, Field(pattern=r"^[ -~]{1,32}$")]], Field(max_length=MOST_STATIONS)
+    ] = []
+    """Left out when a file is uploaded with it."""
+
+
+class Batch(Frozen):
+    id: str
+    kind: Kind
+    status: Literal["accepted", "running", "finished", "dismissed"]
+    """A batch is finished when all its jobs have ended, however they ended."""
+    progress: int
+    total: int
+    counts: dict[Status, int]
+    created: datetime
+    finished: datetime | None
+    jobs_url: str
+    results_url: str
+
+
+class ResultsQuery(Frozen):
+    format: exports.Format | None = None
+    period: Annotated[list[Period], Field(max_length=20)] = []
+    """For fits of extremes: give these return levels in place of the parameters."""
+
+
+def _shown(session: Session, row: BatchRow) -> Batch:
+    counts, last_end = batches.count_jobs(session, row.id)
+    total, left = sum(counts.values()), counts["accepted"] + counts["running"]
+    busy = "accepted" if counts["accepted"] == total else "running"
+    return Batch.model_validate(
+        {
+            "id": row.id,
+            "kind": row.kind,
+            "status": busy if left else "dismissed" if row.cancelled else "finished",
+            "progress": 100 * (total - left) // total if total else 100,
+            "total": total,
+            "counts": counts,
+            "created": row.created,
+            "finished": None if left else last_end or row.created,
+            "jobs_url": f"/v1/jobs?batch_id={row.id}",
+            "results_url": f"/v1/batches/{row.id}/results",
+        }
+    )
+
+
+def _read(service: Service, batch_id: str) -> Batch:
+    with service.database.read() as session:
+        return _shown(session, find(session, BatchRow, batch_id))
+
+
+def _checked(content: bytes, with_file: bool) -> BatchSubmission:
+    if len(content) > MOST_REQUEST_BYTES:
+        raise DataError("The batch's JSON is too long. Send ids, or upload the series as a file.")
+    document = parsed_json(content.decode(errors="replace"))
+    body = validated(BatchSubmission, document)
+    if bool(body.series_ids) == with_file:
+        raise DataError(
+            "Send either `series_ids`, or a multipart upload with the parts `batch` and `file`."
+        )
+    typed = create_model("Typed", request=(analyses.REQUESTS[body.kind], ...))
+    request = dict(validated(typed, {"request": body.request}))["request"]
+    analyses.check_alone(request)
+    return body.model_copy(update={"request": request.model_dump(mode="json")})
+
+
+def _accept(
+    service: Service,
+    path: Path,
+    field: bytes | None,
+    options: FileOptions,
+    key: str | None,
+    request: Request,
+) -> Batch:
+    """The batch's JSON is `field` if a file was uploaded, and the file at `path` if not."""
+    if answer := first_answer(service.database, attempt := attempt_of(key, request, path, field)):
+        return Batch.model_validate(answer)
+    with path.open("rb") as file:
+        body = _checked(
+            file.read(MOST_REQUEST_BYTES + 1) if field is None else field, field is not None
+        )
+    stations = [] if field is None else read_upload(path, options, every_station=True)
+    waiting: list[str] = []
+
+    def create(session: Session) -> Document:
+        check_room(
+            session, service.settings.queue_limit, len(body.series_ids or stations), batched=True
+        )
+        members = batches.named(session, body.series_ids)
+        for each in stations:
+            series_id = None if each.error else add_series(session, each.summary, each.data).id
+            members.append(batches.Member(series_id, each.summary["name"], each.error))
+        row, waiting[:] = batches.add_batch(session, body.kind, body.request, members)
+        return _shown(session, row).model_dump(mode="json")
+
+    answer, _ = write_once(service.database, attempt, create)
+    for job_id in waiting:
+        service.queue.publish(job_id, batched=True)
+    return Batch.model_validate(answer)
+
+
+@router.post("", status_code=202, openapi_extra=_BODY)
+async def create_batch(
+    request: Request,
+    response: Response,
+    options: Annotated[FileOptions, Query()],
+    service: Running,
+    prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Batch:
+    """Apply one request to stored series, or to every station (or value column) of a file."""
+    async with received_file(request, field="batch") as (path, field):
+        batch = await run_in_threadpool(
+            _accept, service, path, field, options, idempotency_key, request
+        )
+    response.headers["Location"] = f"/v1/batches/{batch.id}"
+    return await service.waiters.wait_for(
+        partial(_read, service, batch.id), batch, prefer, response
+    )
+
+
+@router.get("")
+def list_batches(
+    request: Request, query: Annotated[PageQuery, Query()], service: Running
+) -> Page[Batch]:
+    with service.database.read() as session:
+        rows, before = page(session, BatchRow, **dict(query))
+        return Page(items=[_shown(session, row) for row in rows], next=next_url(request, before))
+
+
+@router.get("/{id}")
+async def get_batch(id: str, response: Response, service: Running, prefer: Prefer = None) -> Batch:
+    read = partial(_read, service, id)
+    return await service.waiters.wait_for(read, await run_in_threadpool(read), prefer, response)
+
+
+@router.delete("/{id}")
+def cancel_batch(id: str, service: Running) -> Batch:
+    """Cancel the jobs that have not ended. Results so far stay."""
+    with service.database.write() as session:
+        row = find(session, BatchRow, id)
+        row.cancelled |= bool(
+            dismiss_where(session, JobRow.batch_id == row.id, "Cancelled with its batch")
+        )
+    return _read(service, id)
+
+
+@router.get(
+    "/{id}/results",
+    responses=exports.EXPORTS,
+    response_model=dict[Literal["rows"], list[dict[str, Any]]],
+)
+def get_batch_results(
+    id: str, request: Request, query: Annotated[ResultsQuery, Query()], service: Running
+) -> Response:
+    """One tidy table. A series without a result has one row, with its status and error."""
+    with service.database.read() as session:
+        row = find(session, BatchRow, id)
+        jobs = batches.jobs_of(session, row.id)
+    if query.period and row.kind != "fit":
+        raise DataError(f"`period` is for a batch of fits, and this is one of {row.kind}s.")
+    inner = exports.contextual(tidy.LEVELS if query.period else tidy.LAYOUTS[row.kind])
+    leading = {
+        "series": int,
+        "series_id": str,
+        "name": str,
+        "status": str,
+        "error": str,
+        "result_id": str,
+    }
+    labels = dict.fromkeys([*list(leading)[1:], "unit", "warnings"], "series")
+    layout = tidy.Layout(
+        ("series", *inner.keys), leading | inner.types, inner.measured, inner.labels | labels
+    )
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for number, job in enumerate(jobs, 1):
+            error, found = job.error["detail"] if job.error else None, [(None,) * len(inner.types)]
+            try:
+                found = (
+                    _result_rows(service, job, query.period)
+                    if job.status == "successful"
+                    else found
+                )
+            except (DataError, NotFoundError) as reason:
+                error = str(reason)
+            yield from (
+                (number, job.series_id, job.label, job.status, error, job.result_id, *cells)
+                for cells in found
+            )
+
+    facts = exports.provenance({"id": row.id, "created": row.created, "request": row.request}, None)
+    return exports.export(
+        tidy.Tidy(layout, rows()),
+        exports.wanted_format(request, query.format),
+        facts,
+        f"batch-{row.id}",
+    )
+
+
+def _result_rows(service: Service, job: JobRow, periods: list[float]) -> list[tuple[Any, ...]]:
+    subject = Subject.load(service.database, job.kind, job.result_id or "")
+    if not periods:
+        return list(exports.with_context(tidy.tidy(subject), subject.document).rows)
+    answer = return_levels(subject.reopened(), periods, Climate(None, {})).model_dump()
+    return list(exports.with_context(tidy.level_rows(answer), answer).rows)

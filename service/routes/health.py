@@ -1,0 +1,59 @@
+"""Health checks, which need no key, and metrics."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from sqlalchemy.exc import SQLAlchemyError
+
+from models.base import Frozen
+from models.version import __version__
+from service.context import Running
+from service.http.observing import metrics_text
+from store.backlog import is_stalled
+from workers.queue import BrokerDownError
+
+router = APIRouter(tags=["health"])
+
+
+class Health(Frozen):
+    status: Literal["ok"]
+    version: str
+
+
+class Readiness(Frozen):
+    status: Literal["ok", "unwell"]
+    checks: dict[str, str]
+    """For each part, "ok" or what is wrong."""
+
+
+@router.get("/healthz")
+async def get_health() -> Health:
+    """The process is alive."""
+    return Health(status="ok", version=__version__)
+
+
+@router.get("/readyz", responses={503: {"model": Readiness, "description": "A part is unwell"}})
+def get_readiness(response: Response, service: Running) -> Readiness:
+    """The service can run jobs."""
+    checks = {"database": "ok", "broker": "ok", "workers": "ok"}
+    try:
+        with service.database.read() as session:
+            if is_stalled(session, service.settings.lease_seconds):
+                checks["workers"] = "jobs are waiting, and no worker is taking them"
+    except SQLAlchemyError:
+        checks |= {"database": "not answering", "workers": "unknown"}
+    try:
+        service.queue.depth()
+    except BrokerDownError:
+        checks["broker"] = "not answering"
+    if set(checks.values()) == {"ok"}:
+        return Readiness(status="ok", checks=checks)
+    response.status_code = 503
+    return Readiness(status="unwell", checks=checks)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: Running) -> Response:
+    """For Prometheus."""
+    return Response(metrics_text(service.database), media_type="text/plain; version=0.0.4")

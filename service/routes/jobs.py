@@ -1,0 +1,83 @@
+"""/v1/jobs"""
+
+from datetime import datetime
+from functools import partial
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from models.base import Frozen
+from service.context import Running, Service
+from service.http.answers import Id, Page, PageQuery, next_url
+from service.http.waiting import Prefer
+from store.jobs import dismiss_where
+from store.rows import find, page
+from store.tables import JobRow
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
+Kind = Literal["fit", "forecast", "backtest", "diagnostic"]
+
+
+class JobError(Frozen):
+    code: str
+    detail: str
+
+
+class Job(Frozen):
+    id: str
+    kind: Kind
+    status: Status
+    progress: int
+    """From 0 to 100."""
+    message: str
+    attempts: int
+    series_id: str | None
+    """null for a station of a batch that could not be read."""
+    batch_id: str | None
+    created: datetime
+    started: datetime | None
+    finished: datetime | None
+    result_url: str | None
+    error: JobError | None
+
+
+class JobQuery(PageQuery):
+    status: Status | None = None
+    kind: Kind | None = None
+    series_id: Id | None = None
+    batch_id: Id | None = None
+
+
+def shown(row: JobRow) -> Job:
+    fields = {name: getattr(row, name) for name in Job.model_fields if name != "result_url"}
+    return Job(**fields, result_url=row.result_id and f"/v1/{row.kind}s/{row.result_id}")
+
+
+def read_job(service: Service, job_id: str) -> Job:
+    with service.database.read() as session:
+        return shown(find(session, JobRow, job_id))
+
+
+@router.get("")
+def list_jobs(request: Request, query: Annotated[JobQuery, Query()], service: Running) -> Page[Job]:
+    with service.database.read() as session:
+        rows, before = page(session, JobRow, **dict(query))
+        return Page(items=[shown(row) for row in rows], next=next_url(request, before))
+
+
+@router.get("/{id}")
+async def get_job(id: str, response: Response, service: Running, prefer: Prefer = None) -> Job:
+    read = partial(read_job, service, id)
+    return await service.waiters.wait_for(read, await run_in_threadpool(read), prefer, response)
+
+
+@router.delete("/{id}")
+def cancel_job(id: str, service: Running) -> Job:
+    """Cancel a job. One that has ended stays as it is."""
+    job = read_job(service, id)
+    with service.database.write() as session:
+        dismiss_where(session, JobRow.id == job.id, "Cancelled on request")
+    return read_job(service, id)

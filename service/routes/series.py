@@ -1,0 +1,164 @@
+"""/v1/series"""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy.orm import Session
+
+from models.base import Notice
+from models.records.series import Series
+from service.context import Running, Service
+from service.http.answers import DeleteQuery, Page, PageQuery, json_response, next_url
+from service.http.idempotency import IdempotencyKey, attempt_of
+from service.http.uploads import UPLOAD_BODY, received_file
+from service.readers.extending import doubts, extended, read_like
+from service.readers.isolated import read_upload
+from service.readers.json_series import SeriesBody
+from service.readers.options import FileOptions
+from service.readers.packed import Packed
+from service.readers.reading import Reading, SeriesSummary, Text
+from store.deleting import delete_item
+from store.idempotency import first_answer, write_once
+from store.packing import unpack_arrays
+from store.rows import find, page
+from store.series import add_series
+from store.tables import Document, SeriesRow
+from workers.stored import load_series
+
+router = APIRouter(prefix="/v1/series", tags=["series"])
+# The other warnings are about the values, and are worked out again for the longer series.
+_OF_THE_FILE = (
+    "missing_code_assumed",
+    "possible_tenths",
+    "dates_swapped_back",
+    "rows_above_table",
+    "error_cells",
+)
+
+
+class StoredSeries(SeriesSummary):
+    id: str
+    created: datetime
+
+
+class SeriesQuery(PageQuery):
+    name: Text | None = None
+
+
+class ExtendOptions(FileOptions):
+    revise: bool = False
+    """Where a new value differs from a stored one, take the new."""
+
+
+def _shown(row: SeriesRow) -> StoredSeries:
+    return StoredSeries(id=row.id, created=row.created, **row.summary)
+
+
+async def _store(
+    request: Request,
+    response: Response,
+    service: Service,
+    key: str | None,
+    read: Callable[[Path], Packed],
+) -> StoredSeries:
+    def store(path: Path) -> Document:
+        if answer := first_answer(service.database, attempt := attempt_of(key, request, path)):
+            return answer
+        packed = read(path)
+
+        def create(session: Session) -> Document:
+            return _shown(add_series(session, packed.summary, packed.data)).model_dump(mode="json")
+
+        return write_once(service.database, attempt, create)[0]
+
+    async with received_file(request) as (path, _):
+        stored = StoredSeries.model_validate(await run_in_threadpool(store, path))
+    response.headers["Location"] = f"/v1/series/{stored.id}"
+    return stored
+
+
+@router.post("", status_code=201, openapi_extra=UPLOAD_BODY)
+async def create_series(
+    request: Request,
+    response: Response,
+    options: Annotated[FileOptions, Query()],
+    service: Running,
+    idempotency_key: IdempotencyKey = None,
+) -> StoredSeries:
+    """Store a series, from JSON or a file as its provider publishes it."""
+    return await _store(
+        request, response, service, idempotency_key, lambda path: read_upload(path, options)[0]
+    )
+
+
+@router.post("/{id}/extend", status_code=201, openapi_extra=UPLOAD_BODY)
+async def extend_series(
+    id: str,
+    request: Request,
+    response: Response,
+    options: Annotated[ExtendOptions, Query()],
+    service: Running,
+    idempotency_key: IdempotencyKey = None,
+) -> StoredSeries:
+    """Store a new series: this one and further rows. This one and its results stay as they are."""
+    return await _store(
+        request,
+        response,
+        service,
+        idempotency_key,
+        lambda path: _extension(service, id, path, options),
+    )
+
+
+def _extension(service: Service, series_id: str, path: Path, options: ExtendOptions) -> Packed:
+    with service.database.read() as session:
+        summary, old = find(session, SeriesRow, series_id).summary, load_series(session, series_id)
+    packed = read_like(summary, path, FileOptions(**options.model_dump(exclude={"revise"})))
+    new = Series.from_arrays(unpack_arrays(packed.data), packed.summary)
+    series, changes = extended(old, new, options.revise)
+    account = summary["read_as"] | packed.summary["read_as"] | {"extends": series_id} | changes
+    notes = [Notice(**note) for note in packed.summary["warnings"] if note["code"] in _OF_THE_FILE]
+    notes += doubts(old, new, summary["read_as"], packed.summary["read_as"])
+    return Packed.of(Reading(series, packed.summary["name"] or summary["name"], account, notes))
+
+
+@router.get("")
+def list_series(
+    request: Request, query: Annotated[SeriesQuery, Query()], service: Running
+) -> Page[StoredSeries]:
+    with service.database.read() as session:
+        rows, before = page(session, SeriesRow, **dict(query))
+        return Page(items=[_shown(row) for row in rows], next=next_url(request, before))
+
+
+@router.get("/{id}")
+def get_series(id: str, service: Running) -> StoredSeries:
+    with service.database.read() as session:
+        return _shown(find(session, SeriesRow, id))
+
+
+@router.get("/{id}/values", response_model=SeriesBody)
+def get_series_values(id: str, service: Running) -> Response:
+    """The values as they were read, in a form that can be posted again."""
+    with service.database.read() as session:
+        name, series = find(session, SeriesRow, id).name, load_series(session, id)
+    return json_response(
+        {
+            "name": name,
+            "unit": series.unit,
+            "time": None if series.time is None else series.stamps(),
+            "curves" if series.step == "curves" else "values": series.values,
+            "grid": series.grid,
+            "covariates": series.covariates,
+        }
+    )
+
+
+@router.delete("/{id}", status_code=204)
+def delete_series(id: str, query: Annotated[DeleteQuery, Query()], service: Running) -> None:
+    with service.database.write() as session:
+        delete_item(session, "series", id, query.cascade)

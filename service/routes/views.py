@@ -1,0 +1,87 @@
+"""Pictures and pages."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse
+from pydantic import Field
+from sqlalchemy import select
+
+from models.base import Frozen, Probability
+from service.context import Running
+from service.presenters import pages
+from service.presenters.subject import Subject
+from service.readers.reading import Text
+from service.routes.jobs import shown
+from store.rows import page
+from store.tables import RESULT_TABLES, JobRow, SeriesRow
+
+router = APIRouter()
+
+_IMAGES = {"svg": "image/svg+xml", "png": "image/png"}
+
+
+class PlotQuery(Frozen):
+    format: Literal["svg", "png"] = "svg"
+    kind: Text | None = None
+    """Which picture; a wrong one lists those that there are."""
+    step: Annotated[int, Field(ge=1)] = 1
+    p: Probability | None = None
+    """A forecast's quantile, by default its highest; or the share of values for `peaks`."""
+
+
+class ReportQuery(Frozen):
+    standalone: bool = False
+    """For saving: the CSV is inside the page, and nothing links to the service."""
+
+
+@router.get("/", response_class=HTMLResponse, tags=["pages"])
+def get_home(service: Running) -> HTMLResponse:
+    """Recent jobs and results."""
+    with service.database.read() as session:
+        jobs = [shown(row) for row in page(session, JobRow, 50, None)[0]]
+        wanted = SeriesRow.id.in_({job.series_id for job in jobs})
+        names = {
+            row.id: row.name
+            for row in session.execute(select(SeriesRow.id, SeriesRow.name).where(wanted))
+        }
+    return pages.page("home.html", jobs=jobs, names=names)
+
+
+def _add_views(kind: str) -> None:
+    collection = f"{kind.removesuffix('s')}s"
+    images: dict[int | str, dict[str, Any]] = {
+        200: {"content": {media: {} for media in _IMAGES.values()}}
+    }
+
+    @router.get(
+        f"/v1/{collection}/{{id}}/plot",
+        name=f"plot_{kind}",
+        tags=[collection],
+        response_class=Response,
+        responses=images,
+    )
+    def plot(id: str, query: Annotated[PlotQuery, Query()], service: Running) -> Response:
+        from service.presenters.plots.render import render
+        from service.presenters.plots.style import Choice
+
+        content, _ = render(
+            Subject.load(service.database, kind, id),
+            query.kind,
+            query.format,
+            Choice(query.step, query.p),
+        )
+        return Response(content, headers=pages.INERT, media_type=_IMAGES[query.format])
+
+    @router.get(
+        f"/v1/{collection}/{{id}}/report",
+        name=f"report_{kind}",
+        tags=[collection],
+        response_class=HTMLResponse,
+    )
+    def report(id: str, query: Annotated[ReportQuery, Query()], service: Running) -> HTMLResponse:
+        return pages.report(Subject.load(service.database, kind, id), query.standalone)
+
+
+for each in ("series", *RESULT_TABLES):
+    _add_views(each)

@@ -1,0 +1,54 @@
+"""How the jobs are doing, for back-pressure, readiness and metrics."""
+
+from datetime import timedelta
+
+from sqlalchemy import exists, func, select
+from sqlalchemy.orm import Session
+
+from store.database import Clock
+from store.errors import QueueFullError
+from store.jobs import STATUSES, in_lane
+from store.tables import JobRow, now
+
+_WAITING = JobRow.status == "accepted"
+
+
+def check_room(session: Session, limit: int, adding: int = 1, batched: bool = False) -> None:
+    """An empty queue takes a batch of any size."""
+    waiting = session.scalar(select(func.count()).where(_WAITING, in_lane(batched))) or 0
+    if waiting and waiting + adding > limit:
+        raise QueueFullError(
+            f"{waiting} jobs are waiting, and the limit is {limit}. Try again later."
+        )
+
+
+def oldest_wait(session: Session) -> float:
+    """In seconds; 0 if nothing waits."""
+    created = session.scalar(select(JobRow.created).where(_WAITING).order_by(JobRow.id).limit(1))
+    return (now() - created).total_seconds() if created else 0.0
+
+
+def is_stalled(session: Session, seconds: float) -> bool:
+    """A job has waited that long, while no worker held or ended any."""
+    busy = exists().where(JobRow.status == "running", JobRow.deadline > Clock())
+    ended = exists().where(
+        JobRow.finished > now() - timedelta(seconds=seconds),
+        JobRow.attempts > 0,
+        JobRow.status != "dismissed",
+    )
+    return oldest_wait(session) > seconds and not session.scalar(select(busy | ended))
+
+
+def count_by_status(session: Session) -> dict[str, int]:
+    counts = session.execute(select(JobRow.status, func.count()).group_by(JobRow.status)).all()
+    return dict.fromkeys(STATUSES, 0) | {row[0]: row[1] for row in counts}
+
+
+def recent_durations(session: Session, most: int) -> dict[str, list[float]]:
+    """Seconds that the latest successful jobs ran, by kind."""
+    query = select(JobRow.kind, JobRow.started, JobRow.finished).filter_by(status="successful")
+    durations: dict[str, list[float]] = {}
+    for kind, started, finished in session.execute(query.order_by(JobRow.id.desc()).limit(most)):
+        if started and finished:
+            durations.setdefault(kind, []).append((finished - started).total_seconds())
+    return durations

@@ -1,0 +1,22 @@
+"""Bringing a database up to this version's schema."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+
+from store.database import Database
+
+_LOCK = int.from_bytes(b"tailcast")
+
+
+def migrate(database: Database) -> None:
+    """One transaction under a lock, so that any number of processes may start together."""
+    config = Config()
+    location = str(Path(__file__).parent.parent / "migrations")
+    config.set_main_option("script_location", location.replace("%", "%%"))
+    with database.writer.begin() as connection:
+        if not database.is_sqlite:
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")

@@ -1,0 +1,35 @@
+"""Finding and listing rows of any table."""
+
+import re
+from typing import Any, TypeVar
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from store.errors import NotFoundError
+from store.tables import Listed
+
+Row = TypeVar("Row", bound=Listed)
+
+ID_PATTERN = "^[0-9a-f]{32}$"
+
+
+def find(session: Session, table: type[Row], identifier: str, lock: str | None = None) -> Row:
+    """`lock` is "keep" to stop the row being deleted until commit, or "delete" to delete it."""
+    locks: dict[str | None, Any] = {None: None, "keep": {"read": True}, "delete": True}
+    row = None
+    if re.fullmatch(ID_PATTERN, identifier):
+        row = session.get(table, identifier, with_for_update=locks[lock])
+    if row is None:
+        raise NotFoundError(table.__name__.removesuffix("Row").lower(), identifier[:64])
+    return row
+
+
+def page(
+    session: Session, table: type[Row], limit: int, before: str | None, **filters: Any
+) -> tuple[list[Row], str | None]:
+    """Newest first, and the `before` of the next page. A filter of None is no filter."""
+    given = {name: value for name, value in filters.items() if value is not None}
+    query = select(table).filter_by(**given).order_by(table.id.desc()).limit(limit + 1)
+    rows = list(session.scalars(query.where(table.id < before) if before else query))
+    return rows[:limit], rows[limit - 1].id if len(rows) > limit else None

@@ -1,0 +1,216 @@
+"""The `tailcast` command. Heavy imports wait until a command needs them."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from models.version import __version__
+from workers.process import configure_process
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Forecast extremes: heat, rain, floods, sea level."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 8000,
+    allow_open: Annotated[
+        bool, typer.Option("--allow-open", help="Serve other hosts without keys.")
+    ] = False,
+) -> None:
+    """Run the API, and the jobs too unless TAILCAST_BROKER_URL is set."""
+    configure_process()
+    from tailcast.commands import launch
+
+    launch.serve(host, port, allow_open)
+
+
+@app.command()
+def worker(
+    concurrency: Annotated[int | None, typer.Option(min=1, help="Jobs at a time.")] = None,
+) -> None:
+    """Run a Celery worker."""
+    configure_process()
+    from tailcast.commands import launch
+
+    launch.work(concurrency)
+
+
+@app.command()
+def migrate() -> None:
+    """Upgrade the database to this version."""
+    from tailcast.commands import launch
+
+    launch.upgrade_database(launch.read_settings())
+    typer.echo("The database is up to date.")
+
+
+@app.command()
+def prune(
+    days: Annotated[float, typer.Option(min=0, max=36_500, help="Keep what is newer than this.")],
+    series: Annotated[bool, typer.Option("--series", help="Delete unused old series too.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count.")] = False,
+) -> None:
+    """Delete old jobs, batches, results and idempotency keys."""
+    from tailcast.commands import launch
+
+    counts = ", ".join(f"{n} {name}" for name, n in launch.prune_old(days, series, dry_run).items())
+    typer.echo(f"{'Would delete' if dry_run else 'Deleted'} {counts}.")
+
+
+@app.command(name="compile")
+def compile_() -> None:
+    """Compile and cache the numerical kernels, so that workers start at once."""
+    from models.numerics.kernels.fitting import compile_kernels
+
+    compile_kernels()
+
+
+File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A record, as downloaded.")]
+Model = Annotated[str, typer.Option(help="A model's type, or its JSON.")]
+Tail = Annotated[Literal["upper", "lower"], typer.Option()]
+Value = Annotated[str | None, typer.Option(help="The column or variable to read.")]
+Station = Annotated[str | None, typer.Option(help="The station to read.")]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Another parameter of the upload, such as unit=mm."),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=JSON", help="Another field of the request, such as seed=1."
+    ),
+]
+Url = Annotated[
+    str | None,
+    typer.Option(
+        help="A running service; its key goes in TAILCAST_KEY. By default a temporary one."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Output = Annotated[
+    list[Path] | None,
+    typer.Option("--output", "-o", help="Write a .csv, .nc, .parquet, .json, .png, .svg or .html."),
+]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 5 if there are warnings.")]
+
+
+def _pairs(texts: list[str] | None, option: str) -> list[tuple[str, str]]:
+    if not all("=" in text for text in texts or []):
+        raise typer.BadParameter("write it as NAME=VALUE", param_hint=option)
+    return [(text.partition("=")[0], text.partition("=")[2]) for text in texts or []]
+
+
+def _reading(
+    file: Path, value: str | None, station: str | None, read: list[str] | None
+) -> dict[str, Any]:
+    query: dict[str, list[str]] = {}
+    for name, text in _pairs(read, "--read"):
+        query.setdefault(name, []).append(text)
+    given = {
+        "name": file.name.encode(errors="replace").decode()[:200],
+        "value": value,
+        "station": station,
+    }
+    return {name: text for name, text in given.items() if text} | query
+
+
+def _request(model: str, tail: str, fields: list[str] | None) -> dict[str, Any]:
+    try:
+        spec = json.loads(model) if model.lstrip().startswith("{") else {"type": model}
+        return {"model": spec, "tail": tail} | {
+            name: json.loads(text) for name, text in _pairs(fields, "--set")
+        }
+    except json.JSONDecodeError as error:
+        raise typer.BadParameter(f"{error.doc!r} is not JSON: {error.msg}") from None
+
+
+@app.command()
+def forecast(
+    file: File,
+    model: Model = "auto",
+    quantile: Annotated[list[float] | None, typer.Option(help="Repeat it for several.")] = None,
+    horizon: int = 1,
+    tail: Tail = "upper",
+    value: Value = None,
+    station: Station = None,
+    read: Read = None,
+    fields: Set = None,
+    url: Url = None,
+    as_json: Json = False,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Forecast the coming year's quantiles from a file."""
+    from tailcast.commands.analyse import Delivery, Task, run
+
+    request = (
+        {"horizon": horizon}
+        | ({"quantiles": quantile} if quantile else {})
+        | _request(model, tail, fields)
+    )
+    task = Task("forecasts", file.read_bytes(), _reading(file, value, station, read), request)
+    run(task, Delivery(url, as_json, output or [], strict))
+
+
+@app.command()
+def fit(
+    file: File,
+    model: Model = "gev",
+    period: Annotated[
+        list[float] | None, typer.Option(help="In years; repeat it for several.")
+    ] = None,
+    tail: Tail = "upper",
+    value: Value = None,
+    station: Station = None,
+    read: Read = None,
+    fields: Set = None,
+    url: Url = None,
+    as_json: Json = False,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Fit a model of extremes to a file, and give its return levels."""
+    from tailcast.commands.analyse import Delivery, Task, run
+
+    reading, request = _reading(file, value, station, read), _request(model, tail, fields)
+    run(
+        Task("fits", file.read_bytes(), reading, request, period or []),
+        Delivery(url, as_json, output or [], strict),
+    )
+
+
+@app.command()
+def demo(
+    file: Annotated[
+        Path | None, typer.Argument(exists=True, dir_okay=False, help="Your own record.")
+    ] = None,
+) -> None:
+    """Forecast a synthetic station on a temporary service, and write a report."""
+    from service import synthetic
+    from tailcast.commands.analyse import Delivery, Task, run
+
+    reading = _reading(file, None, None, None) if file else {"name": synthetic.NAME, "unit": "°C"}
+    report = Path("tailcast-demo.html")
+    run(
+        Task("forecasts", file.read_bytes() if file else synthetic.daily_csv(), reading, {}),
+        Delivery(outputs=[report]),
+    )
+    typer.echo(f"\nOpen the report: {report.resolve().as_uri()}")

@@ -1,0 +1,93 @@
+"""Starting the long-running commands, with plain messages for what stops them."""
+
+import logging
+import re
+import sys
+import time
+from datetime import timedelta
+
+from alembic.util import CommandError
+from pydantic import ValidationError
+from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.orm import Session
+
+from store.database import Database
+from store.migrate import migrate
+from store.pruning import prune
+from store.tables import now
+from workers.process import loading_for_good
+from workers.settings import Settings
+
+_START_PATIENCE_SECONDS = 60
+_NOT_UP_YET = re.compile("refused|starting up|shutting down|not yet accepting|timeout")
+
+
+def read_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = {str(entry["loc"][0]).upper(): entry["msg"] for entry in error.errors()}
+        sys.exit("\n".join(f"TAILCAST_{name}: {fault}" for name, fault in faults.items()))
+
+
+def upgrade_database(settings: Settings, wait_seconds: float = 0) -> None:
+    """A server that is not up yet is waited for."""
+    deadline = time.monotonic() + wait_seconds
+    while True:
+        try:
+            return migrate(Database(settings.database_url, pooled=False))
+        except (ArgumentError, ValueError):
+            sys.exit("TAILCAST_DATABASE_URL is not a valid URL. Percent-encode its password.")
+        except CommandError as error:
+            sys.exit(f"The database is from a newer Tailcast; upgrade this one. ({error})")
+        except DBAPIError as error:
+            if time.monotonic() > deadline or not _NOT_UP_YET.search(str(error.orig)):
+                sys.exit(
+                    f"Cannot use the database; check TAILCAST_DATABASE_URL. It said: {error.orig}"
+                )
+            logging.getLogger(__name__).warning("Waiting for the database")
+            time.sleep(1)
+
+
+def serve(host: str, port: int, allow_open: bool) -> None:
+    settings = read_settings()
+    settings = settings.model_copy(update={"allow_open": allow_open or settings.allow_open})
+
+    import uvicorn
+
+    from service.http.access import is_loopback
+
+    if not (settings.has_keys or settings.allow_open or is_loopback(host)):
+        sys.exit(
+            f"Without keys, anyone who reaches {host} could use it. Set TAILCAST_API_KEYS, or pass "
+            f"--allow-open."
+        )
+    upgrade_database(settings, _START_PATIENCE_SECONDS)
+
+    with loading_for_good():
+        from service.app import create_app
+
+        app = create_app(settings)
+    uvicorn.run(
+        app, host=host, port=port, log_config=None, access_log=False, timeout_graceful_shutdown=5
+    )
+
+
+def work(concurrency: int | None) -> None:
+    settings = read_settings()
+    if not (broker_url := settings.broker_url):
+        sys.exit("A worker needs TAILCAST_BROKER_URL. Without it, `tailcast serve` runs the jobs.")
+    upgrade_database(settings, _START_PATIENCE_SECONDS)
+
+    with loading_for_good():
+        from workers.celery_worker import run_worker
+
+    run_worker(
+        settings.model_copy(update={"concurrency": concurrency or settings.concurrency}), broker_url
+    )
+
+
+def prune_old(days: float, with_series: bool, dry_run: bool) -> dict[str, int]:
+    upgrade_database(settings := read_settings())
+    with Session(Database(settings.database_url, pooled=False).writer) as session:
+        return prune(session, now() - timedelta(days=days), with_series, dry_run)

@@ -1,1 +1,0 @@
-"""What all forecast models share: yearly curves in, quantile curves and bands out."""
