@@ -28,7 +28,7 @@ from service.routes import (
     views,
 )
 from store.database import Database
-from workers.queue import open_queue
+from workers.dispatch import open_queue
 from workers.settings import Settings
 from workers.sweeper import Sweeper
 

@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
-from workers.settings import Settings
-
 # Called from a thread, with the id of a job that a worker has done with. It is only a hint.
 OnEnd = Callable[[str], None]
 
@@ -56,13 +54,3 @@ class Lanes:
         with self._changed:
             for lane in self._lanes:
                 lane.clear()
-
-
-def open_queue(settings: Settings, on_end: OnEnd) -> JobQueue:
-    if settings.broker_url:
-        from workers.broker import BrokerQueue
-
-        return BrokerQueue(settings.broker_url, on_end)
-    from workers.pool import PoolQueue
-
-    return PoolQueue(settings, on_end)

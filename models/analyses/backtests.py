@@ -5,7 +5,6 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.analyses.curve_forecast import QuantileOptions
 from models.analyses.hindcast import FEWEST_TRAINING_YEARS, years_to_test
 from models.analyses.registry import FORECASTERS, CurveModel
 from models.analyses.scoring import Scores, TestedYear, run_years, summarise
@@ -15,8 +14,10 @@ from models.forecasts.calibrated.model import fit_calibrated
 from models.forecasts.calibrated.spec import Calibrated
 from models.forecasts.climatology import Climatology
 from models.forecasts.functional.spec import Fgaev
+from models.forecasts.result import QuantileOptions
 from models.limits import check_backtest_size
-from models.numerics.resampling import Estimate, YearResampler
+from models.numerics.intervals import Estimate
+from models.numerics.resampling import YearResampler
 from models.numerics.scores import CRPS_LEVELS, CRPS_WEIGHTS, pinball
 from models.progress import SILENT, Progress
 from models.records.curves import Curves, cut_curves

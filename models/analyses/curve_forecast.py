@@ -1,82 +1,30 @@
-"""A forecast: what is asked for, what comes back, and the function between them."""
+"""From a fitted model of yearly curves to its forecast, with bands and a track record."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
-from models.analyses.annual_maximum import AnnualMaximum, forecast_maxima
-from models.analyses.track_record import TrackRecord, track_record
+from models.analyses.annual_maximum import forecast_maxima
+from models.analyses.track_record import track_record
 from models.arrays import Floats
-from models.base import NUMERIC, DataError, Frozen, Notice, Probability, Result
-from models.forecasts.bands import Band, BandSpec, BandTarget
-from models.forecasts.interface import Fitted, Predictive, Selection
+from models.base import DataError, Notice, Result
+from models.forecasts.bands import Band
+from models.forecasts.interface import Fitted
+from models.forecasts.result import (
+    Bands,
+    ForecastBody,
+    ForecastOptions,
+    ForecastStep,
+    QuantileCurve,
+)
 from models.numerics.distributions.gev import Gev
+from models.numerics.distributions.predictive import Predictive
+from models.numerics.intervals import Interval
 from models.progress import Progress
-from models.records.curves import Curves, Grid
+from models.records.curves import Curves
 
 # How far outside the record a quantile may lie without a warning, in ranges of the record.
 _PLAUSIBLE_REACH = 1.0
-
-
-class QuantileOptions(Frozen):
-    quantiles: Annotated[list[Probability], Field(min_length=1, max_length=200)] = [
-        0.5,
-        0.99,
-        0.999,
-    ]
-    bands: BandSpec | None = BandSpec()
-    """null skips the bootstrap."""
-
-
-class ForecastOptions(QuantileOptions):
-    horizon: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 1
-    """Years ahead, 30 at most; for `boot_expos`, steps ahead."""
-    track_record: bool = True
-    """Also report how often each quantile was exceeded in past years."""
-
-
-class Interval(Frozen):
-    lower: list[float]
-    upper: list[float]
-
-
-class QuantileCurve(Frozen):
-    p: float
-    value: list[float]
-    pointwise: Interval | None
-    """Covers each grid point with the bands' level."""
-    simultaneous: Interval | None
-    """Covers the whole curve with the bands' level."""
-
-
-class ForecastStep(Frozen):
-    step: int
-    label: str
-    location: list[float] | None = None
-    scale: list[float] | None = None
-    shape: list[float] | None = None
-    point: list[float] | None = None
-    """For `boot_expos`: the mean of the draws."""
-    interval: Interval | None = None
-    """For `boot_expos`: covers the value with the bands' level."""
-    quantiles: list[QuantileCurve]
-    annual_maximum: AnnualMaximum | None = None
-
-
-class Bands(BandSpec):
-    target: BandTarget
-    """What the bands cover: see docs/methods.md."""
-
-
-class ForecastBody(Result):
-    bands: Bands | None
-    grid: Grid
-    steps: list[ForecastStep]
-    annual_maximum: AnnualMaximum | None = None
-    """That of the first step."""
-    track_record: TrackRecord | None = None
-    selection: Selection | None = None
 
 
 def forecast_curves(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats
-from models.forecasts.interface import Predictive
+from models.numerics.distributions.predictive import Predictive
 from models.numerics.scores import pinball
 from models.records.curves import Curves
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from models.analyses.annual_maximum import forecast_maxima
 from models.analyses.auto import Auto
 from models.analyses.backtests import BacktestRequest, check_backtest
-from models.analyses.curve_forecast import ForecastBody, ForecastOptions, forecast_curves
+from models.analyses.curve_forecast import forecast_curves
 from models.analyses.registry import (
     DIAGNOSTICS,
     FITS,
@@ -31,6 +31,7 @@ from models.forecasts.boot_expos import model as boot_expos
 from models.forecasts.boot_expos.spec import BootExpos, BootExposFit
 from models.forecasts.interface import LONGEST_HORIZON, Fitted
 from models.forecasts.questions import Outlook
+from models.forecasts.result import ForecastBody, ForecastOptions
 from models.limits import check_forecast_size
 from models.progress import SILENT, Progress
 from models.records.curves import Curves, cut_curves

@@ -1,11 +1,13 @@
 """The index of methods. A new one is a module, and its lines here."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from models.analyses.auto import AUTO, Auto
+from models.analyses.index_by_smoothing import boot_expos_paths
 from models.base import Scope
 from models.extremes.index.diagnostic import diagnose_extremal_index
 from models.extremes.index.spec import ExtremalIndex, ExtremalIndexDiagnostic
@@ -54,6 +56,6 @@ FITS: dict[str, type[Fit]] = {
 DiagnosticModel = Annotated[ExtremalIndex | Thresholds, Field(discriminator="type")]
 Diagnostic = ExtremalIndexDiagnostic | ThresholdDiagnostic
 DIAGNOSTICS: dict[str, Callable[[Any, Series, Scope, Progress], Diagnostic]] = {
-    "extremal_index": diagnose_extremal_index,
+    "extremal_index": partial(diagnose_extremal_index, resampled_paths=boot_expos_paths),
     "thresholds": diagnose_thresholds,
 }

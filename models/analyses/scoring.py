@@ -10,13 +10,10 @@ from models.analyses.hindcast import QuantileOutcomes, quantile_outcomes
 from models.arrays import Flags, Floats
 from models.base import DataError, Frozen
 from models.forecasts.bands import BandSpec, BandTarget
-from models.forecasts.interface import Fitted, Fitter, Predictive
-from models.numerics.resampling import (
-    Estimate,
-    Exceedances,
-    YearResampler,
-    count_exceedances,
-)
+from models.forecasts.interface import Fitted, Fitter
+from models.numerics.distributions.predictive import Predictive
+from models.numerics.intervals import Estimate
+from models.numerics.resampling import Exceedances, YearResampler, count_exceedances
 from models.numerics.scores import crps
 from models.progress import SILENT, Progress
 from models.records.curves import Curves

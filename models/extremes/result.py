@@ -6,16 +6,14 @@ from pydantic import Field
 
 from models.base import Frozen, Result
 from models.extremes.spec import ExtremesSpec
+from models.numerics.intervals import Estimate
 from models.records.series import Step
 
 
-class Parameter(Frozen):
+class Parameter(Estimate):
     """With a 95% interval: from the posterior or bootstrap where the method has no other."""
 
-    estimate: float
     standard_error: float
-    lower: float
-    upper: float
 
 
 class ThresholdCandidate(Frozen):

@@ -16,9 +16,9 @@ from models.extremes.data.thresholds import (
 )
 from models.extremes.result import ThresholdCandidate
 from models.extremes.spec import OverThreshold, Run, Seasonal
+from models.numerics.intervals import Estimate
 from models.numerics.kernels.fitting import Term, build_design, build_sample, evaluate
 from models.numerics.kernels.layout import LOG_SCALE, SHAPE
-from models.numerics.resampling import Estimate
 from models.progress import Progress
 from models.records.quality import series_warnings
 from models.records.series import Series

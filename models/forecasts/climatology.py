@@ -13,6 +13,8 @@ from models.base import NUMERIC, DataError, Frozen, Result
 from models.forecasts.bands import Band, BandSpec, BandTarget, band_around
 from models.forecasts.calibrated.record import choose_change
 from models.forecasts.interface import CurveFit, Fitter, Forecaster
+from models.numerics.distributions.empirical import Empirical, type_8_rank
+from models.numerics.resampling import resampled_counts
 from models.progress import Progress
 from models.records.curves import Curves, CurveSpec
 
@@ -36,46 +38,6 @@ class YearUsed(Frozen):
 class ClimatologyFit(CurveFit):
     model: Climatology
     periods: list[YearUsed]
-
-
-@dataclass(frozen=True)
-class Empirical:
-    """Linear between order statistics at median-unbiased ranks: R's quantile type 8."""
-
-    ordered: Floats  # (points, sample) ascending, NaN last
-    counts: Ints
-
-    def quantile(self, p: Floats | float) -> Floats:
-        rank = _rank(p, self.counts)
-        low = np.floor(rank).astype(int)
-        below, above = self._at(low), self._at(low + 1)
-        return np.asarray(below + (rank - low) * (above - below))
-
-    def exceedance(self, value: Floats | float) -> Floats:
-        value = np.asarray(value) + np.zeros(len(self.counts))
-        low = (self.ordered <= value[..., None]).sum(axis=-1) - 1
-        below, above = self._at(np.maximum(low, 0)), self._at(low + 1)
-        along = np.divide(
-            value - below, above - below, out=np.zeros_like(value), where=above > below
-        )
-        inside = 1 - (low + along + 2 / 3) / (self.counts + 1 / 3)
-        return np.where(low < 0, 1.0, np.where(low == self.counts - 1, 0.0, inside))
-
-    def density(self, value: Floats | float) -> Floats:
-        """A Gaussian kernel estimate, with Silverman's bandwidth."""
-        spread = np.maximum(np.nanstd(self.ordered, axis=1), 1e-3 * np.nanstd(self.ordered))
-        width = 1.06 * spread * self.counts**-0.2
-        value = np.asarray(value) + np.zeros(len(self.counts))
-        heights = [
-            np.nansum(np.exp(-0.5 * ((row[:, None] - self.ordered) / width[:, None]) ** 2), axis=1)
-            for row in np.atleast_2d(value)
-        ]
-        return np.asarray(
-            np.reshape(heights, value.shape) / (self.counts * width * np.sqrt(2 * np.pi))
-        )
-
-    def _at(self, index: Ints) -> Floats:
-        return self.ordered[np.arange(len(self.counts)), np.minimum(index, self.counts - 1)]
 
 
 @dataclass(frozen=True)
@@ -124,7 +86,7 @@ class ClimatologyModel:
     ) -> list[list[Band]]:
         """Whole years are resampled."""
         points, years, width = self.samples.shape
-        weights = rng.multinomial(years, np.full(years, 1 / years), spec.draws).astype(np.int32)
+        weights = resampled_counts(years, spec.draws, rng).astype(np.int32)
         draws = np.empty((len(probabilities), spec.draws, points))
         for point in progress.each(range(points), "Resampling years"):
             values = self.samples[point].ravel()
@@ -165,17 +127,12 @@ class ClimatologyModel:
         )
 
 
-def _rank(p: Floats | float, counts: np.ndarray) -> Floats:
-    """Counted from 0."""
-    return np.asarray(np.clip(p * (counts + 1 / 3) - 2 / 3, 0, counts - 1))
-
-
 def _reweighted(ordered: Floats, repeats: np.ndarray, probabilities: Sequence[float]) -> Floats:
     """Quantiles of each draw, which holds each value as often as its row of `repeats` says."""
     running = np.cumsum(repeats.ravel(), dtype=np.int32)
     ends = running[len(ordered) - 1 :: len(ordered)]
     sizes = np.diff(ends, prepend=0)
-    ranks = ends - sizes + _rank(np.array(probabilities)[:, None], np.maximum(sizes, 1))
+    ranks = ends - sizes + type_8_rank(np.array(probabilities)[:, None], np.maximum(sizes, 1))
     low, high = (
         ordered[np.searchsorted(running, rank.astype(np.int32), side="right") % len(ordered)]
         for rank in (np.floor(ranks), np.ceil(ranks))

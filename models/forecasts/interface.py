@@ -6,21 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from models.arrays import Floats
 from models.base import Frozen, Result
 from models.forecasts.bands import Band, BandSpec, BandTarget
+from models.numerics.distributions.predictive import Predictive
 from models.progress import Progress
 from models.records.curves import Curves, CurveSpec, Grid
 
 LONGEST_HORIZON = 30
-
-
-class Predictive(Protocol):
-    """One period's distribution at every grid point. Arguments broadcast against (points,)."""
-
-    def quantile(self, p: Floats | float) -> Floats: ...
-    def exceedance(self, value: Floats | float) -> Floats: ...
-    def density(self, value: Floats | float) -> Floats: ...
 
 
 class Candidate(Frozen):

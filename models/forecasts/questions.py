@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.analyses.annual_maximum import Maxima
 from models.arrays import Flags
 from models.base import DataError, Frozen, Scope, Tail
-from models.forecasts.interface import Predictive
+from models.forecasts.maxima import Maxima
+from models.numerics.distributions.predictive import Predictive
 from models.records.curves import Grid
 
 _DENSITY_SPAN = np.array([[0.0001], [0.9999]])

@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.base import Frozen
+from models.numerics.intervals import Estimate
 
 _DRAWS = 2000
 LEVEL = 0.95
 
 
-class Estimate(Frozen):
-    """With a 95% interval."""
+def resampled_counts(groups: int, draws: int, rng: np.random.Generator) -> Ints:
+    """(draws, groups): how often each year or block is in each bootstrap sample.
 
-    estimate: float
-    lower: float
-    upper: float
+    Drawing n groups from n with replacement gives counts that are Multinomial(n, 1/n). A statistic
+    made of sums over groups is then recomputed by weighting (Efron and Tibshirani 1993, ch. 20).
+    """
+    return rng.multinomial(groups, np.full(groups, 1 / groups), draws)
 
 
 class YearResampler:
     """Every statistic sees the same draws, so that models are compared on the same years."""
 
     def __init__(self, years: int, rng: np.random.Generator) -> None:
-        self._weights = rng.multinomial(years, np.full(years, 1 / years), _DRAWS).astype(float)
+        self._weights = resampled_counts(years, _DRAWS, rng).astype(float)
 
     def ratio(self, tops: Floats, bottoms: Floats) -> Estimate | None:
         """Of two sums over the years; None if the lower one is zero."""

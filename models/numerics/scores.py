@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.forecasts.interface import Predictive
+from models.numerics.distributions.predictive import Predictive
 
 # Midpoints in the angle of p = sin^2(angle), which crowds them into the tails.
 _NODES = 48

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from store.database import Database
 from store.migrate import migrate
 from tests.support.servers import Redis, Worker, wait_until
-from workers.queue import open_queue
+from workers.dispatch import open_queue
 from workers.settings import Settings
 
 

@@ -1,6 +1,6 @@
 """The extremal index of a series: choosing the threshold, then estimating with intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.special import stdtrit
@@ -16,7 +16,6 @@ from models.extremes.index import paths
 from models.extremes.index.spec import (
     BootstrapPaths,
     Cluster,
-    Curve,
     ExtremalIndex,
     ExtremalIndexDiagnostic,
     Path,
@@ -24,9 +23,8 @@ from models.extremes.index.spec import (
 )
 from models.extremes.spec import QuantileThreshold
 from models.extremes.terms import Harmonics, Term, covariates_of
-from models.forecasts.boot_expos.fit import fit_smoothing
-from models.forecasts.boot_expos.spec import BootExpos
-from models.numerics.resampling import Estimate
+from models.numerics.intervals import Curve, Estimate
+from models.numerics.resampling import resampled_counts
 from models.progress import Progress
 from models.records.quality import series_warnings
 from models.records.series import Series
@@ -37,10 +35,19 @@ _LOWEST_SHARE, _HIGHEST_SHARE, _POINTS_A_DOUBLING = 0.01, 0.1, 8
 _SEASONAL_ABOVE = 0.25
 
 Intervals = dict[str, Floats]
+# Further estimators of the path, which need a forecast model: see `analyses.index_by_smoothing`.
+ResampledPaths = Callable[
+    [BootstrapPaths, Observed, ThresholdCurve, Ints, paths.Tuning, np.random.Generator, Progress],
+    Intervals,
+]
 
 
 def diagnose_extremal_index(
-    spec: ExtremalIndex, series: Series, scope: Scope, progress: Progress
+    spec: ExtremalIndex,
+    series: Series,
+    scope: Scope,
+    progress: Progress,
+    resampled_paths: ResampledPaths,
 ) -> ExtremalIndexDiagnostic:
     observed = observe(spec, series, scope, covariates_of(getattr(spec.threshold, "terms", [])), {})
     if len(observed.values) < _FEWEST_VALUES or observed.stretch[-1] > len(observed.values) / 2:
@@ -69,7 +76,7 @@ def diagnose_extremal_index(
     rng = np.random.default_rng(scope.seed)
     intervals = _block_bootstrap(record, k, tuning, spec.draws, rng)
     if spec.boot_expos:
-        intervals |= _boot_expos(
+        intervals |= resampled_paths(
             spec.boot_expos, observed, curve, k, tuning, rng, progress.part(0.4, 1)
         )
     at = int(np.searchsorted(k, count))
@@ -150,7 +157,7 @@ def _block_bootstrap(
     """For each estimator: its estimates, lower and upper limits."""
     parts = int(np.clip(np.sqrt(record.size) / 2, 5, 200))
     sums, columns = paths.sums_at(record, k, tuning, parts)
-    weights = np.vstack([np.ones(parts), rng.multinomial(parts, np.full(parts, 1 / parts), draws)])
+    weights = np.vstack([np.ones(parts), resampled_counts(parts, draws, rng)])
     totals = {name: weights @ table for name, table in sums.everything().items()}
     intervals = {}
     for name, found in paths.all_estimates(totals, columns, tuning.delta).items():
@@ -163,38 +170,6 @@ def _block_bootstrap(
         reach = stdtrit(parts - 1, 0.975) * error
         intervals[name] = np.clip([found[0], found[0] - reach, found[0] + reach], 0.0, 1.0)
     return intervals
-
-
-def _boot_expos(
-    spec: BootstrapPaths,
-    observed: Observed,
-    curve: ThresholdCurve,
-    k: Ints,
-    tuning: paths.Tuning,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Intervals:
-    # A moving threshold has taken the season out already.
-    values = observed.values - curve.at(observed.frame) if curve.terms else observed.values
-    short_season = (
-        round(observed.per_year or 1) if not curve.terms and observed.stretch[-1] == 0 else 1
-    )
-    model = BootExpos(
-        type="boot_expos",
-        period=short_season if short_season in (4, 12) else 1,
-        subsample=spec.subsample,
-    )
-    smoothing, drawn = fit_smoothing(model, values, progress.part(0, 0.5)), []
-    for _ in progress.part(0.5, 1).each(range(spec.draws), "Drawing Boot.EXPOS series"):
-        record = paths.Ranked(smoothing.pseudo_series(1, rng)[0], observed.stretch)
-        sums, columns = paths.sums_at(record, k, tuning)
-        totals = {name: table[0] for name, table in sums.crossings().items()}
-        drawn.append(paths.crossing_estimates(totals, columns, tuning.delta))
-    return {f"{name}_boot_expos": _summary([each[name] for each in drawn]) for name in drawn[0]}
-
-
-def _summary(draws: list[Floats]) -> Floats:
-    return np.vstack([np.mean(draws, axis=0), np.quantile(draws, [0.025, 0.975], axis=0)])
 
 
 def _is_seasonal(observed: Observed, series: Series, places: Ints) -> bool:

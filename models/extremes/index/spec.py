@@ -7,7 +7,7 @@ from pydantic import Field
 from models.base import NUMERIC, Frozen, Result
 from models.extremes.result import FittedThreshold
 from models.extremes.spec import OverThreshold, Run
-from models.numerics.resampling import Estimate
+from models.numerics.intervals import Curve, Estimate
 
 
 class BootstrapPaths(Frozen):
@@ -29,14 +29,6 @@ class ExtremalIndex(OverThreshold):
     path_points: Annotated[int, Field(ge=2, le=2000), NUMERIC] = 200
     boot_expos: BootstrapPaths | None = None
     """Also give the up-crossing and jackknife paths as means over Boot.EXPOS series."""
-
-
-class Curve(Frozen):
-    """null where the estimator is undefined."""
-
-    estimate: list[float | None]
-    lower: list[float | None]
-    upper: list[float | None]
 
 
 class Path(Frozen):

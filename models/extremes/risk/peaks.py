@@ -12,8 +12,9 @@ import numpy as np
 from models.arrays import Floats
 from models.base import DataError, Frozen
 from models.extremes.risk.intervals import Reopened
-from models.extremes.risk.questions import Answer, Climate, Range, as_range, header
+from models.extremes.risk.questions import Answer, Climate, header
 from models.numerics.distributions.gev import reduce, stretch
+from models.numerics.intervals import Range, as_range
 
 _POINTS = 200
 

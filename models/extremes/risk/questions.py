@@ -12,6 +12,7 @@ from models.base import DataError, Frozen, Notice, Tail
 from models.extremes.risk.intensity import POWER, Intensity
 from models.extremes.risk.intervals import IntervalMethod, Reopened
 from models.numerics.distributions.gev import stretch
+from models.numerics.intervals import Range, as_range
 
 
 @dataclass(frozen=True)
@@ -20,14 +21,6 @@ class Climate:
 
     year: int | None
     covariates: Mapping[str, float]
-
-
-class Range(Frozen):
-    """null is infinite: there is no such limit, or the event is impossible."""
-
-    estimate: float | None
-    lower: float | None
-    upper: float | None
 
 
 class Answer(Frozen):
@@ -225,14 +218,6 @@ def header(fit: Reopened, at: Climate, years: int = 1) -> dict[str, Any]:
         "unit": fit.fit.unit,
         "warnings": warnings,
     }
-
-
-def as_range(numbers: Floats) -> Range:
-    """From an estimate and two limits in either order."""
-    estimate, lower, upper = (
-        x if np.isfinite(x) else None for x in [numbers[0], *np.sort(numbers[1:])]
-    )
-    return Range(estimate=estimate, lower=lower, upper=upper)
 
 
 def rate_of_period(fit: Reopened, period: float) -> float:

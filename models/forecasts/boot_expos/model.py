@@ -2,15 +2,6 @@
 
 import numpy as np
 
-from models.analyses.curve_forecast import (
-    Bands,
-    ForecastBody,
-    ForecastOptions,
-    ForecastStep,
-    Interval,
-    QuantileCurve,
-)
-from models.analyses.track_record import TrackRecord, judge
 from models.arrays import Floats
 from models.base import DataError, Notice, Result, Scope
 from models.forecasts.bands import BandSpec, quantiles_of
@@ -22,8 +13,17 @@ from models.forecasts.boot_expos.fit import (
 )
 from models.forecasts.boot_expos.sieve import Smoothing
 from models.forecasts.boot_expos.spec import BootExpos, BootExposFit
-from models.forecasts.climatology import Empirical
+from models.forecasts.judging import TrackRecord, judge
 from models.forecasts.questions import Outlook
+from models.forecasts.result import (
+    Bands,
+    ForecastBody,
+    ForecastOptions,
+    ForecastStep,
+    QuantileCurve,
+)
+from models.numerics.distributions.empirical import Empirical
+from models.numerics.intervals import Interval
 from models.progress import SILENT, Progress
 from models.records.quality import series_warnings
 from models.records.regular import Regular, regular

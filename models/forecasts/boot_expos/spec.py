@@ -8,7 +8,7 @@ from pydantic import Field
 from models.arrays import Floats
 from models.base import NUMERIC, Frozen, Result
 
-Trend = Literal["none", "linear", "damped"]
+SlopeKind = Literal["none", "linear", "damped"]
 Level = Literal["moving", "fixed"]
 Transform = Literal["none", "log"]
 
@@ -21,7 +21,7 @@ class BootExpos(Frozen):
     """Steps in a season: by default a year of dates, or a day of hours. 1 is no season."""
     level: Level | Literal["auto"] = "auto"
     """A fixed level leaves all memory to the sieve. "auto" tries it on 1,000 values or more."""
-    trend: Trend | Literal["auto"] = "auto"
+    trend: SlopeKind | Literal["auto"] = "auto"
     seasonal: bool | Literal["auto"] = "auto"
     transform: Transform | Literal["auto"] = "auto"
     subsample: bool = False
@@ -60,7 +60,7 @@ class ResidualSieve(Frozen):
 
 class SmoothingScore(Frozen):
     level: Level
-    trend: Trend
+    trend: SlopeKind
     seasonal: bool
     transform: Transform
     aicc: float

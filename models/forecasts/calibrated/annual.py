@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats
-from models.forecasts.interface import Predictive
 from models.numerics.distributions.moments import weighted_l_moments
+from models.numerics.distributions.predictive import Predictive
 
 _TABLE_LEVELS = 1 / (1 + np.exp(-np.linspace(-6, 24, 40)))[:, None]
 _GUMBEL_RANGE = 30.0

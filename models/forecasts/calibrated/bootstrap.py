@@ -11,6 +11,7 @@ from models.forecasts.calibrated.parameters import Parameters
 from models.forecasts.calibrated.pooling import Pool
 from models.forecasts.calibrated.record import Record
 from models.forecasts.calibrated.seasons import CENTRE_HARMONICS, SPREAD_HARMONICS
+from models.numerics.resampling import resampled_counts
 from models.numerics.timeseries.sieve import Sieve
 from models.progress import Progress
 
@@ -42,7 +43,7 @@ def climate_draws(
     for first in progress.each(range(0, draws, _BATCH), "Resampling years"):
         count = min(_BATCH, draws - first)
         errors.append(smoother.errors(parameters.levels, sieve.anomalies(years, count, rng)))
-        weights = rng.multinomial(years, np.full(years, 1 / years), count) * record.weights
+        weights = resampled_counts(years, count, rng) * record.weights
         weights /= weights.sum(axis=1, keepdims=True)
         distribution = pool.distribution(weights)
         shift, factor = _refitted_curves(record, standard, weights - record.weights, pool.kernel)

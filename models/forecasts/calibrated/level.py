@@ -18,7 +18,7 @@ _MOST_PERSISTENCE = 0.6
 
 
 @dataclass(frozen=True)
-class Trend:
+class LevelPath:
     """Relative to the weighted mean of the yearly levels. Both may have a batch axis in front."""
 
     past: Floats  # (years, levels)
@@ -40,7 +40,7 @@ class LevelSmoother:
         """From the trend before shrinking."""
         return levels - (self._past + self._weights) @ levels
 
-    def trend(self, levels: Floats) -> Trend:
+    def trend(self, levels: Floats) -> LevelPath:
         residuals = self.residuals(levels)
         squares = np.maximum((residuals**2).sum(axis=-2), 1e-300)
         lagged = (residuals[..., 1:, :] * residuals[..., :-1, :]).sum(axis=-2)
@@ -56,7 +56,7 @@ class LevelSmoother:
         seasonal = np.maximum(1 - 2 / evidence[..., 1:].mean(axis=-1, keepdims=True), 0.0)
         kept = np.concatenate([mean, seasonal.repeat(levels.shape[-1] - 1, axis=-1)], axis=-1)
         unsure = (self._weights**2).sum() + np.maximum(mean, plausible) * reach
-        return Trend(
+        return LevelPath(
             past * kept[..., None, :], future * kept[..., None, :], noise[..., :1] * unsure
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.forecasts.calibrated.anomalies import Climate
-from models.forecasts.calibrated.level import Trend
+from models.forecasts.calibrated.level import LevelPath
 from models.forecasts.calibrated.outlook import Placed
 from models.forecasts.calibrated.record import Record
 from models.forecasts.calibrated.seasons import CENTRE_HARMONICS, LEVEL_HARMONICS
@@ -19,7 +19,7 @@ _INDEPENDENT_VALUES_A_YEAR = 60
 @dataclass(frozen=True)
 class Parameters:
     levels: Floats
-    trend: Trend
+    trend: LevelPath
     climate: Climate
     standard: Spliced
     variance: float  # of the standardised values, or of their logarithms for a scale

@@ -5,7 +5,7 @@ import numpy as np
 from models.base import Notice, Result, listed
 from models.forecasts.calibrated.annual import Clustering
 from models.forecasts.calibrated.anomalies import Climate
-from models.forecasts.calibrated.level import Trend
+from models.forecasts.calibrated.level import LevelPath
 from models.forecasts.calibrated.parameters import Parameters
 from models.forecasts.calibrated.record import Record
 from models.forecasts.calibrated.spec import (
@@ -77,7 +77,7 @@ def from_fit(fit: CalibratedFit) -> Parameters:
     )
     return Parameters(
         np.array([period.level for period in fit.periods]),
-        Trend(
+        LevelPath(
             np.array([period.trend for period in fit.periods]),
             np.array([year.trend for year in fit.future]),
             np.array([year.variance for year in fit.future]),

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from models.base import NUMERIC, Frozen
 from models.forecasts.interface import CurveFit
 from models.numerics.timeseries.order import HIGHEST_ORDER
-from models.numerics.timeseries.var import Trend
+from models.numerics.timeseries.var import VarTrend
 from models.records.curves import CurveSpec
 
 
@@ -37,7 +37,7 @@ class Basis(Frozen):
 
 class VarSpec(Frozen):
     order: Annotated[int, Field(ge=0, le=HIGHEST_ORDER), NUMERIC] | Literal["auto"] = "auto"
-    trend: Trend | Literal["auto"] = "auto"
+    trend: VarTrend | Literal["auto"] = "auto"
 
 
 class _Splines(CurveSpec):
@@ -100,7 +100,7 @@ class VarFit(Frozen):
     With the trend "difference" it is their change from the year before.
     """
 
-    trend: Trend
+    trend: VarTrend
     intercept: list[float]
     slope: list[float]
     lags: list[list[list[float]]]

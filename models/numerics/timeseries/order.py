@@ -11,16 +11,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.numerics.timeseries.var import Trend, present_rows, usable_rows, whitener
+from models.numerics.timeseries.var import VarTrend, present_rows, usable_rows, whitener
 
 HIGHEST_ORDER = 5
-TRENDS: tuple[Trend, ...] = ("constant", "linear", "difference")
+TRENDS: tuple[VarTrend, ...] = ("constant", "linear", "difference")
 FEWEST_ROWS = 4
 
 
 def choose_order(
-    history: Floats, order: int | None = None, trends: Sequence[Trend] = TRENDS
-) -> tuple[int, Trend]:
+    history: Floats, order: int | None = None, trends: Sequence[VarTrend] = TRENDS
+) -> tuple[int, VarTrend]:
     """The best order and trend, among the orders that the history is long enough to carry."""
     if order is not None and len(trends) == 1:
         return order, trends[0]
@@ -46,7 +46,7 @@ def choose_order(
     return int(best_order), trends[int(best_trend)]
 
 
-def aicc_by_order(history: Floats, rows: Ints, highest: int, trend: Trend) -> Floats:
+def aicc_by_order(history: Floats, rows: Ints, highest: int, trend: VarTrend) -> Floats:
     """For orders 0 to `highest`. The models are nested, so one factorisation serves them all."""
     count, width = len(rows), history.shape[1]
     series = np.diff(history, axis=0, prepend=np.nan) if trend == "difference" else history

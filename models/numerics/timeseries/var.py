@@ -10,7 +10,7 @@ import numpy as np
 
 from models.arrays import Flags, Floats, Ints
 
-Trend = Literal["constant", "linear", "difference"]
+VarTrend = Literal["constant", "linear", "difference"]
 
 # Directions with less than this share of the leading spread are rounding, not information.
 _RANK_TOLERANCE = 1e-3
@@ -22,7 +22,7 @@ _MOST_LEVERAGE = 10.0
 
 @dataclass(frozen=True)
 class Var:
-    trend: Trend
+    trend: VarTrend
     intercept: Floats  # (batch, m)
     slope: Floats  # (batch, m), by row number
     lags: Floats  # (batch, order, m, m): x[t] gains x[t - 1 - lag] @ lags[:, lag]
@@ -109,7 +109,9 @@ def whitener(history: Floats) -> Floats:
     return np.asarray(scaling[:, None] * directions[:, kept] / np.sqrt(variances[kept]))
 
 
-def estimate(histories: Floats, order: int, trend: Trend, projection: Floats | None = None) -> Var:
+def estimate(
+    histories: Floats, order: int, trend: VarTrend, projection: Floats | None = None
+) -> Var:
     """Least squares on (batch, periods, m), with a ridge only where that is singular or explosive.
 
     All histories have the same holes. `projection` is the `whitener` that their lags go through.

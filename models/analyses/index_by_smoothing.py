@@ -1,0 +1,45 @@
+"""Extremal-index paths as means over Boot.EXPOS series (Neves and Cordeiro)."""
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.extremes.data.dataset import ThresholdCurve
+from models.extremes.data.observed import Observed
+from models.extremes.index import paths
+from models.extremes.index.diagnostic import Intervals
+from models.extremes.index.spec import BootstrapPaths
+from models.forecasts.boot_expos.fit import fit_smoothing
+from models.forecasts.boot_expos.spec import BootExpos
+from models.progress import Progress
+
+
+def boot_expos_paths(
+    spec: BootstrapPaths,
+    observed: Observed,
+    curve: ThresholdCurve,
+    k: Ints,
+    tuning: paths.Tuning,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Intervals:
+    # A moving threshold has taken the season out already.
+    values = observed.values - curve.at(observed.frame) if curve.terms else observed.values
+    short_season = (
+        round(observed.per_year or 1) if not curve.terms and observed.stretch[-1] == 0 else 1
+    )
+    model = BootExpos(
+        type="boot_expos",
+        period=short_season if short_season in (4, 12) else 1,
+        subsample=spec.subsample,
+    )
+    smoothing, drawn = fit_smoothing(model, values, progress.part(0, 0.5)), []
+    for _ in progress.part(0.5, 1).each(range(spec.draws), "Drawing Boot.EXPOS series"):
+        record = paths.Ranked(smoothing.pseudo_series(1, rng)[0], observed.stretch)
+        sums, columns = paths.sums_at(record, k, tuning)
+        totals = {name: table[0] for name, table in sums.crossings().items()}
+        drawn.append(paths.crossing_estimates(totals, columns, tuning.delta))
+    return {f"{name}_boot_expos": _summary([each[name] for each in drawn]) for name in drawn[0]}
+
+
+def _summary(draws: list[Floats]) -> Floats:
+    return np.vstack([np.mean(draws, axis=0), np.quantile(draws, [0.025, 0.975], axis=0)])
