@@ -12,7 +12,6 @@ from models.extremes.data.blocks import block_dataset
 from models.extremes.data.dataset import Dataset
 from models.extremes.data.observed import observe
 from models.extremes.data.peaks import peak_dataset
-from models.extremes.data.timeline import Covariate
 from models.extremes.fitting import posterior
 from models.extremes.fitting.doubts import fit_doubts
 from models.extremes.fitting.estimate import (
@@ -37,6 +36,7 @@ from models.extremes.spec import MOMENT_METHODS, BlockSpec, ExtremesSpec, Gpd
 from models.extremes.terms import covariates_of, matrix_of
 from models.limits import check_fit_size
 from models.progress import SILENT, Progress
+from models.records.covariates import Covariate
 from models.records.quality import series_warnings
 from models.records.series import Series
 
@@ -273,7 +273,7 @@ def _parameters(spec: ExtremesSpec, coefficients: Coefficients) -> dict[str, Par
 def _peak_counts(data: Dataset) -> PeakCounts | None:
     if (exposure := data.exposure) is None:
         return None
-    years = len(exposure.frame) * exposure.years_each
+    years = exposure.durations.sum()
     season = data.layout.spans(np.array([data.years[1]]))[2].sum()
     return PeakCounts(
         observations=len(exposure.frame),

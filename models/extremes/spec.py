@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from models.base import NUMERIC, Frozen, Level, Probability
 from models.extremes.terms import Smooth, Term, Terms, Variable
+from models.records.calendar import Month, OptionalYearStart, YearStart
 
-Month = Annotated[int, Field(ge=1, le=12), NUMERIC]
 Method = Literal["auto", "mle", "shape_prior", "lmoments", "pwm", "bayes"]
 MOMENT_METHODS = ("lmoments", "pwm")
 
@@ -67,8 +67,8 @@ class _Located(_Extremes):
 class _Blocks(_Located):
     block: Literal["auto", "none", "year", "water_year", "season", "month"] = "auto"
     """With "none" the values already are maxima; "auto" sees that, or takes years."""
-    year_start: Month | None = None
-    """January by default; October for a water year, December for seasons."""
+    year_start: YearStart | None = None
+    """A month or "MM-DD". January by default; October for a water year, December for seasons."""
     min_coverage: Annotated[float, Field(gt=0, le=1), NUMERIC] = 0.9
 
 
@@ -108,7 +108,7 @@ Threshold = Level | QuantileThreshold | TopThreshold | Literal["auto"]
 Run = Annotated[int, Field(ge=0, le=100_000), NUMERIC]
 
 
-class OverThreshold(Seasonal):
+class OverThreshold(OptionalYearStart, Seasonal):
     threshold: Threshold = "auto"
     per_year: Annotated[float, Field(ge=0.01, le=1e6), NUMERIC] | None = None
     """Values a year. It follows from the dates, if the series has them."""

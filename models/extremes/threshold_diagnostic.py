@@ -20,13 +20,14 @@ from models.numerics.intervals import Estimate
 from models.numerics.kernels.fitting import Term, build_design, build_sample, evaluate
 from models.numerics.kernels.layout import LOG_SCALE, SHAPE
 from models.progress import Progress
+from models.records.calendar import OptionalYearStart
 from models.records.quality import series_warnings
 from models.records.series import Series
 
 _FEWEST_PEAKS = 5
 
 
-class Thresholds(Seasonal):
+class Thresholds(OptionalYearStart, Seasonal):
     """Above a good threshold the mean excess is linear, and the other two are level."""
 
     type: Literal["thresholds"]
@@ -57,7 +58,8 @@ class ThresholdDiagnostic(Result):
 def diagnose_thresholds(
     spec: Thresholds, series: Series, scope: Scope, progress: Progress
 ) -> ThresholdDiagnostic:
-    observed = observe(OverThreshold(months=spec.months), series, scope, [], {})
+    cut = OverThreshold(months=spec.months, year_start=spec.year_start)
+    observed = observe(cut, series, scope, [], {})
     if spec.thresholds == "auto":
         levels = candidate_thresholds(observed.values, 40)
     else:

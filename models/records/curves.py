@@ -2,14 +2,15 @@
 
 from calendar import isleap
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from models.arrays import Flags, Floats, Ints, Times
+from models.arrays import Flags, Floats, Ints
 from models.base import NUMERIC, DataError, Frozen, Notice, Scope, listed
+from models.records.calendar import DAY, Calendar, YearStart, month_numbers, within
+from models.records.sampling import sampling_of
 from models.records.series import Series
 
 Grid = list[str] | list[float]
@@ -19,24 +20,14 @@ _SHARE_OF_A_DAY = 0.75
 _POINTS = range(4, 2001)
 _LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
 _DAYS = [str(day)[5:] for day in _LEAP_YEAR]
-_MONTH_STARTS = np.array([_DAYS.index(f"{month:02}-01") for month in range(1, 13)])
-
-
-def _day_of_every_year(text: str) -> str:
-    try:
-        date.fromisoformat(f"2001-{text}")
-    except ValueError:
-        raise ValueError("Input should be a day that every year has, as MM-DD") from None
-    return text
+_MONTHS = [f"{month:02}" for month in range(1, 13)]
+_MONTH_STARTS = np.array([_DAYS.index(f"{month}-01") for month in _MONTHS])
 
 
 class CurveSpec(Frozen):
     """The settings that every forecast model has."""
 
-    year_start: (
-        Annotated[int, Field(ge=1, le=12), NUMERIC]
-        | Annotated[str, Field(pattern=r"^\d\d-\d\d$"), AfterValidator(_day_of_every_year)]
-    ) = 1
+    year_start: YearStart = 1
     """The month in which a year starts, or its first day as "MM-DD"."""
     min_coverage: Annotated[float, Field(gt=0, le=1), NUMERIC] = 0.9
     """The share of its values that a year needs to count."""
@@ -52,7 +43,7 @@ class Curves:
     step: Literal["day", "month", "curves"]
     grid: Grid
     positions: tuple[float, ...]
-    straddles_new_year: bool
+    calendar: Calendar
     sign: float
     warnings: tuple[Notice, ...] = ()
 
@@ -68,8 +59,7 @@ class Curves:
         return self.first_year, self.first_year + len(self) - 1
 
     def label(self, row: int) -> str:
-        year = self.first_year + int(row)
-        return f"{year}/{year + 1}" if self.straddles_new_year else str(year)
+        return self.calendar.label(self.first_year + int(row))
 
     def labels(self, rows: Flags) -> str:
         return listed(self.label(int(row)) for row in np.flatnonzero(rows))
@@ -113,23 +103,18 @@ def cut_curves(series: Series, spec: CurveSpec, scope: Scope) -> Curves:
     curves, last_reached = (
         _from_table(series) if series.step == "curves" else _by_year(series, spec)
     )
-    first, last = curves.years
-    wanted = scope.years or curves.years
-    if wanted[0] > last or wanted[1] < first:
-        raise DataError(
-            f"`years` is {list(wanted)}, and the series covers {first} to {last}. "
-            "Choose years that overlap it."
-        )
-    rows = slice(max(wanted[0], first) - first, min(wanted[1], last) - first + 1)
+    last = curves.years[1]
+    inside = np.flatnonzero(within(curves.first_year + np.arange(len(curves)), scope.years))
+    rows = slice(int(inside[0]), int(inside[-1]) + 1)
     curves = replace(
         curves,
         values=scope.sign * curves.values[rows],
         recorded=curves.recorded[rows],
-        first_year=first + rows.start,
+        first_year=curves.first_year + rows.start,
         sign=scope.sign,
         warnings=notes,
     )
-    return _drop_sparse(curves, spec.min_coverage, last_reached or wanted[1] < last)
+    return _drop_sparse(curves, spec.min_coverage, last_reached or curves.years[1] < last)
 
 
 def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Curves:
@@ -166,11 +151,10 @@ def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Cur
 
 
 def _daily_extremes(series: Series, sign: float) -> tuple[Series, tuple[Notice, ...]]:
-    assert series.time is not None
-    known = ~np.isnan(series.values)
-    days, first, counts = np.unique(series.time[known].astype("datetime64[D]"), True, False, True)
-    a_day = 86_400 / np.median(np.diff(series.time).astype(float))
-    complete = counts >= _SHARE_OF_A_DAY * a_day
+    sampling, known = sampling_of(series), np.flatnonzero(~np.isnan(series.values))
+    assert sampling is not None
+    days, first = np.unique(sampling.time[known].astype("datetime64[D]"), return_index=True)
+    complete = sampling.observed_seconds(known, first) >= _SHARE_OF_A_DAY * DAY
     if not complete.any():
         raise DataError(f"No day has {_SHARE_OF_A_DAY:.0%} of its values. Send daily extremes.")
     extremes = sign * np.maximum.reduceat(sign * series.values[known], first)
@@ -188,14 +172,14 @@ def _from_table(series: Series) -> tuple[Curves, bool]:
         raise DataError(
             f"Each curve has {points} points. A forecast needs {_POINTS[0]} to {_POINTS[-1]}."
         )
-    years = np.arange(1, count + 1) if series.time is None else _calendar(series.time)[0]
+    years = np.arange(1, count + 1) if series.time is None else Calendar().years_of(series.time)
     if not np.diff(years).all():
         raise DataError("Two curves fall in one year. Give each a year of its own, or no `time`.")
     values = _table(years, points)
     values[years - years[0]] = series.values
     grid = (np.arange(1.0, points + 1) if series.grid is None else series.grid).tolist()
     recorded = ~np.isnan(values)
-    curves = Curves(values, recorded, int(years[0]), "curves", grid, tuple(grid), False, 1.0)
+    curves = Curves(values, recorded, int(years[0]), "curves", grid, tuple(grid), Calendar(), 1.0)
     return curves, bool(recorded[-1, -1])
 
 
@@ -205,23 +189,17 @@ def _by_year(series: Series, spec: CurveSpec) -> tuple[Curves, bool]:
         raise DataError(
             f"A forecast needs a daily or monthly series with dates, or `curves`; this one {found}."
         )
-    start = spec.year_start if isinstance(spec.year_start, str) else f"{spec.year_start:02}-01"
-    known = ~np.isnan(series.values)
-    years, months, days = _calendar(series.time[known])
+    calendar, known = Calendar.starting(spec.year_start).suiting(series), ~np.isnan(series.values)
+    time = series.time[known]
+    years, months = calendar.years_of(time), month_numbers(time) % 12
     if series.step == "day":
-        labels, slots, offset = _DAYS, _MONTH_STARTS[months] + days, _DAYS.index(start)
-    elif start.endswith("-01"):
-        labels, slots, offset = (
-            [f"{month:02}" for month in range(1, 13)],
-            months,
-            int(start[:2]) - 1,
-        )
+        days = (time.astype("datetime64[D]") - time.astype("datetime64[M]")).astype(np.int64)
+        labels, slots = _DAYS, _MONTH_STARTS[months] + days
+        offset = _DAYS.index(calendar.first_day)
     else:
-        raise DataError(
-            f'`model.year_start` is "{start}". A monthly series needs a month, 1 to 12.'
-        )
+        labels, slots, offset = _MONTHS, months, calendar.month - 1
 
-    years, slots = years - (slots < offset), (slots - offset) % len(labels)
+    slots = (slots - offset) % len(labels)
     if years[0] < 1:
         raise DataError("The first year would start before the year 1. Leave out its values.")
     grid = labels[offset:] + labels[:offset]
@@ -230,17 +208,10 @@ def _by_year(series: Series, spec: CurveSpec) -> tuple[Curves, bool]:
     recorded = ~np.isnan(values)
     positions = tuple(np.arange(1.0, len(grid) + 1).tolist())
     step: Literal["day", "month"] = "day" if series.step == "day" else "month"
-    curves = Curves(values, recorded, int(years[0]), step, grid, positions, offset > 0, 1.0)
+    curves = Curves(values, recorded, int(years[0]), step, grid, positions, calendar, 1.0)
     if step == "day":
         _fill_leap_day(curves)
     return curves, not np.isnan(values[-1, -1])
-
-
-def _calendar(time: Times) -> tuple[Ints, Ints, Ints]:
-    """Years, then months and days counted from zero."""
-    months = time.astype("datetime64[M]")
-    years, month = np.divmod(months.astype(np.int64), 12)
-    return years + 1970, month, (time.astype("datetime64[D]") - months).astype(np.int64)
 
 
 def _table(years: Ints, points: int) -> Floats:

@@ -6,7 +6,8 @@ import numpy as np
 
 from models.arrays import Floats
 from models.base import DataError, Scope
-from models.extremes.data.timeline import DAY, month_numbers, step_seconds, within
+from models.records.calendar import DAY, Calendar
+from models.records.sampling import sampling_of
 from models.records.series import Series
 
 _MOST_STEPS = 200_000
@@ -25,15 +26,17 @@ class Regular:
         return str(place + 1) if self.first is None else str(self.first + place * self.stride)
 
 
-def regular(series: Series, scope: Scope) -> Regular:
-    spacing = step_seconds(series)
+def regular(series: Series, scope: Scope, year_start: int | str | None = None) -> Regular:
+    """The values of `scope.years`, with NaN for each step that has none."""
+    calendar, sampling = Calendar.starting(year_start).suiting(series), sampling_of(series)
+    spacing = sampling.longest_step if sampling else None
     if series.step == "curves" or (series.time is not None and spacing is None):
         raise DataError("`boot_expos` needs evenly spaced `values`. Resample the series first.")
     if series.time is None or spacing is None:
         if scope.years:
             raise DataError("`years` needs a series with `time`.")
         return Regular(series.values, None, 1, 1.0)
-    used = within(month_numbers(series.time) // 12, scope.years) & ~np.isnan(series.values)
+    used = calendar.chosen(series.time, scope.years) & ~np.isnan(series.values)
     if not used.any():
         raise DataError("No value lies in those `years`. Widen them.")
     if series.step in _MONTHS:

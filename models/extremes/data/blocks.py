@@ -6,28 +6,25 @@ import numpy as np
 
 from models.arrays import Floats, Ints, Times
 from models.base import DataError, Notice, Scope, listed
-from models.extremes.data.dataset import (
-    Dataset,
-    YearLayout,
-    months_in_use,
-    without_covariate,
-)
-from models.extremes.data.timeline import (
+from models.extremes.data.dataset import Dataset, without_covariate
+from models.extremes.data.timeline import Timeline, YearLayout
+from models.extremes.spec import BlockSpec, RLargest
+from models.records.calendar import (
     DAY,
     YEAR,
-    Covariate,
-    Timeline,
-    gather_covariates,
+    Calendar,
+    first_of_season,
     month_numbers,
-    month_starts,
-    step_seconds,
     times_of,
     within,
 )
-from models.extremes.spec import BlockSpec, RLargest
+from models.records.covariates import Covariate, gather_covariates
+from models.records.sampling import sampling_of, season_observed
 from models.records.series import Series
 
 _MONTHS = {"year": 12, "water_year": 12, "season": 3, "month": 1}
+# Values as far apart as this are separate events already.
+_NEARLY_A_MONTH = YEAR / 13
 _USUAL_START = {"water_year": 10, "season": 12}
 
 
@@ -56,20 +53,11 @@ def block_dataset(
     if series.time is None:
         raise DataError('Blocks need dates. Send `time`, or set `model.block` to "none".')
     block = "year" if spec.block == "auto" else spec.block
-    months, warnings = months_in_use(
-        time[~np.isnan(series.values)], spec.months, step_seconds(series)
-    )
-    start = spec.year_start or _USUAL_START.get(block) or _first_of_season(months)
+    months, warnings = season_observed(series, sampling_of(series), spec.months)
+    start = spec.year_start or _USUAL_START.get(block) or first_of_season(months)
     resolved = spec.model_copy(update={"block": block, "year_start": start})
-    layout = YearLayout(start, _MONTHS[block], months)
+    layout = YearLayout(Calendar.starting(start).suiting(series).during(months), _MONTHS[block])
     return _cut(resolved, series, scope, layout, covariates, warnings), resolved
-
-
-def _first_of_season(months: Sequence[int]) -> int:
-    """So that a winter is not split at the new year."""
-    if not {12, 1} <= set(months):
-        return 1
-    return max((m for m in months if m > 1 and m - 1 not in months), default=1)
 
 
 def _ready_made(
@@ -90,7 +78,7 @@ def _ready_made(
     rows = np.flatnonzero(~np.isnan(table[:, 0]) & within(months // 12, scope.years))
     timeline = Timeline(int(months[0] // 12), covariates)
     own = {name: values[rows] for name, values in series.covariates.items()}
-    layout = YearLayout(1, length, range(1, 13))
+    layout = YearLayout(Calendar(), length)
     return _assemble(table[rows, : getattr(spec, "r", 1)], months[rows], timeline, layout, own, [])
 
 
@@ -103,38 +91,34 @@ def _cut(
     warnings: list[Notice],
 ) -> Dataset:
     assert series.time is not None and layout.block_months
-    length, offset, spacing = layout.block_months, layout.start_month - 1, step_seconds(series)
-    months = month_numbers(series.time)
-    used = ~np.isnan(series.values) & np.isin(months % 12 + 1, layout.months)
-    used &= within((months - offset) // 12, scope.years)
-    if not used.any():
+    calendar, length, sampling = layout.calendar, layout.block_months, sampling_of(series)
+    rows = np.flatnonzero(~np.isnan(series.values) & calendar.chosen(series.time, scope.years))
+    if not len(rows):
         raise DataError("No value lies in those `years` and `model.months`. Widen them.")
-    values, time = scope.sign * series.values[used], series.time[used]
-    starts, first, counts = np.unique(
-        (months[used] - offset) // length * length + offset, return_index=True, return_counts=True
-    )
+    values, time = scope.sign * series.values[rows], series.time[rows]
+    starts, first = np.unique(calendar.months_of(time) // length * length, return_index=True)
     full = np.ones(len(starts), dtype=bool)
-    if spacing is None:
+    if sampling is None:
         message = "The values are unevenly spaced, so no block could be checked for gaps."
         warnings.append(Notice(code="coverage_unknown", message=message))
     else:
-        inside = starts[:, None] + np.arange(length)
-        seconds = (month_starts(inside + 1) - month_starts(inside)).astype(np.int64)
-        expected = (seconds * np.isin(inside % 12 + 1, layout.months)).sum(axis=1) / spacing
-        full = counts >= spec.min_coverage * np.round(expected)
+        seconds = calendar.season_seconds(starts, length)
+        full = sampling.covered(rows, first, seconds, spec.min_coverage)
     if not full.all():
+        dropped = listed(calendar.block_labels(starts[~full], length))
         message = (
             f"Left out, with under {spec.min_coverage:.0%} of their values: "
-            f"{listed(_labels(starts[~full], length))}. Lower `model.min_coverage` to keep them."
+            f"{dropped}. Lower `model.min_coverage` to keep them."
         )
         warnings.append(Notice(code="dropped_blocks", message=message))
     if isinstance(spec, RLargest):
-        apart = spec.separation * max(DAY, spacing or DAY) if (spacing or DAY) < YEAR / 13 else 0
+        step = sampling.longest_step if sampling else DAY
+        apart = spec.separation * max(DAY, step) if step < _NEARLY_A_MONTH else 0
         blocks = zip(np.split(values, first[1:]), np.split(time, first[1:]), strict=True)
         table = np.array([_largest(*block, spec.r, apart) for block in blocks])
     else:
         table = np.maximum.reduceat(values, first)[:, None]
-    timeline = Timeline(int(months[0] // 12), covariates)
+    timeline = Timeline(int(month_numbers(series.time[:1])[0] // 12), covariates)
     return _assemble(table[full], starts[full], timeline, layout, {}, warnings)
 
 
@@ -156,18 +140,19 @@ def _assemble(
     own: Mapping[str, Floats],
     warnings: list[Notice],
 ) -> Dataset:
-    """`table` has a row for each block, largest first; `months` are the blocks' first."""
+    """`table` has a row for each block, largest first; `months` are its first in the calendar."""
     if not len(table):
         raise DataError("No block has enough values. Send more, or lower `model.min_coverage`.")
-    length = layout.block_months or 12
-    frame = timeline.frame(month_starts(months), month_starts(months + length), own, True)
-    labels = np.array(_labels(months, length))
+    calendar, length = layout.calendar, layout.block_months or 12
+    start, end = calendar.starts_of(months), calendar.starts_of(months + length)
+    frame = timeline.frame(start, end, own, by_month=True)
+    labels = np.array(calendar.block_labels(months, length))
     if not frame.complete.all():
         warnings.append(without_covariate(labels[~frame.complete].tolist()))
     rows, rank = np.nonzero(~np.isnan(table) & frame.complete[:, None])
     if not len(rows):
         raise DataError("No block has a value of every covariate. Check that their dates overlap.")
-    first, last = ((months[rows[[0, -1]]] - layout.start_month + 1) // 12).tolist()
+    first, last = (months[rows[[0, -1]]] // 12).tolist()
     return Dataset(
         table[rows, rank],
         frame.take(rows),
@@ -179,10 +164,3 @@ def _assemble(
         None,
         warnings,
     )
-
-
-def _labels(months: Ints, length: int) -> list[str]:
-    pairs = [divmod(int(month), 12) for month in months]
-    if length < 12:
-        return [f"{year}-{month + 1:02}" for year, month in pairs]
-    return [f"{year}/{year + 1}" if month else str(year) for year, month in pairs]

@@ -9,10 +9,10 @@ from models.extremes.clusters import intervals_estimate
 from models.extremes.data.dataset import Dataset, Exposure, ThresholdCurve
 from models.extremes.data.observed import Observed, observe
 from models.extremes.data.thresholds import choose_threshold, find_peaks, fixed_threshold
-from models.extremes.data.timeline import Covariate
 from models.extremes.result import FittedThreshold, ThresholdCandidate
 from models.extremes.spec import PeakSpec, QuantileThreshold
 from models.extremes.terms import columns_of
+from models.records.covariates import Covariate
 from models.records.series import Series
 
 _CLUSTERED_BELOW = 0.7
@@ -96,7 +96,7 @@ def peak_dataset(
     dated = observed.per_year is not None
     exposure = Exposure(
         observed.frame,
-        1 / (observed.per_year or 1.0),
+        observed.durations,
         is_peak,
         len(found.exceedances),
         curve,

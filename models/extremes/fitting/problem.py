@@ -72,8 +72,8 @@ def size_problem(predictors: Predictors) -> Problem:
         values = values - matrices["threshold"][:, 0]
         centre, spread = 0.0, float(values.mean())
     else:
-        watched = np.full(len(data.exposure.frame), data.exposure.years_each)
-        rows, years = distinct_rows(predictors.matrices(data.exposure.frame), watched)
+        watched = predictors.matrices(data.exposure.frame)
+        rows, years = distinct_rows(watched, data.exposure.durations)
         values = np.append(values, rows["threshold"])
         density, measure = np.append(density, 0 * years), np.append(measure, years)
         matrices = {name: np.vstack([matrix, rows[name]]) for name, matrix in matrices.items()}
@@ -106,9 +106,7 @@ def rate_problem(predictors: Predictors) -> Problem:
     columns = {"log_rate": predictors.columns("log_rate", exposure.frame)}
     check_identified("model.rate", columns["log_rate"])
     matrix = np.hstack([part.matrix for part in columns["log_rate"]])
-    weights = np.column_stack(
-        [exposure.weight * exposure.is_peak, np.full(len(matrix), exposure.years_each)]
-    )
+    weights = np.column_stack([exposure.weight * exposure.is_peak, exposure.durations])
     matrices, weights = distinct_rows({"log_rate": matrix}, weights)
     design, to_natural = _standardised(columns, matrices, 0.0, False)
     events, years = weights.T

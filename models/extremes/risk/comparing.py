@@ -97,9 +97,8 @@ def _difference(one: Reopened, other: Reopened) -> str | None:
         levels = [each.threshold.at(each.frame) for each in (ours.exposure, theirs.exposure)]
         if len(levels[0]) == len(levels[1]) and not np.array_equal(levels[0], levels[1]):
             return "thresholds"
-        if (
-            len(levels[0]) != len(levels[1])
-            or ours.exposure.years_each != theirs.exposure.years_each
+        if len(levels[0]) != len(levels[1]) or not np.array_equal(
+            ours.exposure.durations, theirs.exposure.durations
         ):
             return "data"
     same = one.sign == other.sign and np.array_equal(ours.values, theirs.values)

@@ -122,7 +122,10 @@ def predictive_peaks(
     )
     law, _ = intensity.parts(fit.estimate[None])
     rate = fit.predictors.linear("log_rate", fit.estimate, intensity.matrices)[middle]
-    share, threshold = float(np.exp(rate) * exposure.years_each), float(law.location[0, middle])
+    share, threshold = (
+        float(np.exp(rate) * exposure.durations.mean()),
+        float(law.location[0, middle]),
+    )
     if p is not None and p > share * (1 + 1e-9):
         raise DataError(
             f"`p` is {p:g}. It can be at most {share:.6g}, the share above the threshold."

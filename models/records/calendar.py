@@ -1,0 +1,163 @@
+"""What a year and a season are, for every method. `sampling` says which time was observed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from models.arrays import Flags, Floats, Ints, Times
+from models.base import NUMERIC, DataError, Frozen
+from models.records.series import Series
+
+DAY = 86_400
+YEAR = 365.25 * DAY
+ALL_MONTHS = tuple(range(1, 13))
+_EPOCH_MONTH = 1970 * 12
+
+
+def _day_of_every_year(text: str) -> str:
+    try:
+        date.fromisoformat(f"2001-{text}")
+    except ValueError:
+        raise ValueError("Input should be a day that every year has, as MM-DD") from None
+    return text
+
+
+Month = Annotated[int, Field(ge=1, le=12), NUMERIC]
+YearStart = (
+    Month | Annotated[str, Field(pattern=r"^\d\d-\d\d$"), AfterValidator(_day_of_every_year)]
+)
+
+
+class OptionalYearStart(Frozen):
+    """For a spec that cuts years only to choose and to name them."""
+
+    # Left out when unset, so that a request keeps the fingerprint of its Idempotency-Key.
+    year_start: YearStart | None = Field(None, exclude_if=lambda start: start is None)
+    """The month in which a year starts, or its first day as "MM-DD"; January by default."""
+
+
+def month_numbers(time: Times) -> Ints:
+    """Civil months since January of the year 0."""
+    return np.asarray(time.astype("datetime64[M]").astype(np.int64) + _EPOCH_MONTH)
+
+
+def month_starts(months: Ints) -> Times:
+    """The inverse of `month_numbers`."""
+    return (np.asarray(months) - _EPOCH_MONTH).astype("datetime64[M]").astype("datetime64[s]")
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Years that start on a given day, and the civil months of them that are in use.
+
+    A year is named by the civil year in which it starts. Its twelve months start on the same day
+    of each civil month, or on the last day of a shorter one.
+    """
+
+    month: int = 1
+    day: int = 1
+    season: tuple[int, ...] = ALL_MONTHS
+
+    @classmethod
+    def starting(cls, year_start: int | str | None) -> "Calendar":
+        """From a spec's `year_start`."""
+        if isinstance(year_start, str):
+            return cls(int(year_start[:2]), int(year_start[3:]))
+        return cls(year_start or 1)
+
+    @property
+    def first_day(self) -> str:
+        """As MM-DD."""
+        return f"{self.month:02}-{self.day:02}"
+
+    def during(self, season: Sequence[int]) -> "Calendar":
+        """The same years, of which only these civil months are in use."""
+        return replace(self, season=tuple(season))
+
+    def suiting(self, series: Series) -> "Calendar":
+        """Itself, unless the series cannot be cut on its first day."""
+        if series.time is None and self.first_day != "01-01":
+            raise DataError("`model.year_start` needs a series with `time`.")
+        if self.day > 1 and series.step in ("month", "quarter"):
+            raise DataError(
+                f'`model.year_start` is "{self.first_day}". A {series.step}ly series needs a '
+                "month, 1 to 12."
+            )
+        return self
+
+    def months_of(self, time: Times) -> Ints:
+        """This calendar's own months, counted from the start of its year 0."""
+        months = month_numbers(time) - (self.month - 1)
+        return months if self.day == 1 else months - (time < self.starts_of(months))
+
+    def starts_of(self, months: Ints) -> Times:
+        """The inverse of `months_of`."""
+        civil, day = months + (self.month - 1), np.timedelta64(DAY, "s")
+        on_the_day = month_starts(civil) + (self.day - 1) * day
+        return np.asarray(np.minimum(on_the_day, month_starts(civil + 1) - day))
+
+    def years_of(self, time: Times) -> Ints:
+        """The year in which each time lies."""
+        return self.months_of(time) // 12
+
+    def in_season(self, time: Times) -> Flags:
+        """Whether each time lies in a month that is in use."""
+        return np.isin(month_numbers(time) % 12 + 1, self.season)
+
+    def season_seconds(self, first_months: Ints, length: int) -> Floats:
+        """The time in season within each block of `length` of this calendar's months."""
+        start = self.starts_of(first_months)[:, None]
+        end = self.starts_of(first_months + length)[:, None]
+        civil = month_numbers(start) + np.arange(length + 1)
+        overlap = np.minimum(month_starts(civil + 1), end) - np.maximum(month_starts(civil), start)
+        in_use = np.isin(civil % 12 + 1, self.season)
+        return np.asarray(np.where(in_use, overlap.astype(np.int64), 0).sum(axis=1), dtype=float)
+
+    def chosen(self, time: Times, years: tuple[int, int] | None) -> Flags:
+        """The times that are in season, and in a request's `years`."""
+        return self.in_season(time) & within(self.years_of(time), years)
+
+    def label(self, year: int) -> str:
+        """2019, or 2019/2020 for a year that does not start on 1 January."""
+        return str(year) if self.first_day == "01-01" else f"{year}/{year + 1}"
+
+    def block_labels(self, first_months: Ints, length: int) -> list[str]:
+        """A year's label, or for a shorter block its first month or day."""
+        if length == 12:
+            return [self.label(year) for year in (first_months // 12).tolist()]
+        starts = self.starts_of(first_months)
+        return list(np.datetime_as_string(starts, "M" if self.day == 1 else "D").tolist())
+
+
+def within(years: Ints, wanted: tuple[int, int] | None) -> Flags:
+    """Which of `years` a request's `years` takes in. Raises DataError if none."""
+    if wanted is None:
+        return np.ones(len(years), dtype=bool)
+    inside = (years >= wanted[0]) & (years <= wanted[1])
+    if not inside.any():
+        raise DataError(
+            f"`years` is {list(wanted)}, and the series covers {years.min()} to {years.max()}. "
+            "Choose years that overlap it."
+        )
+    return np.asarray(inside)
+
+
+def first_of_season(months: Sequence[int]) -> int:
+    """The month in which a year must start for a winter not to be split."""
+    if not {12, 1} <= set(months):
+        return 1
+    return max((month for month in months if month > 1 and month - 1 not in months), default=1)
+
+
+def times_of(series: Series, per_year: float = 1.0) -> Times:
+    """A series without dates starts in the year 1, with `per_year` values in each."""
+    if series.time is not None:
+        return series.time
+    position = np.arange(len(series.values)) / per_year
+    years = np.floor(position).astype(np.int64)
+    into_the_year = ((position - years) * 365 * DAY).astype("timedelta64[s]")
+    return np.asarray(month_starts(12 * (years + 1)) + into_the_year)

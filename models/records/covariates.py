@@ -1,0 +1,62 @@
+"""Covariates, matched to the values or blocks of a series by date."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats, Times
+from models.base import DataError, listed
+from models.records.calendar import month_numbers
+from models.records.sampling import STEP_SECONDS
+from models.records.series import Series, Step
+
+_CALENDAR_UNITS: dict[Step | None, str] = {"day": "D", "month": "M", "year": "Y"}
+
+
+@dataclass(frozen=True)
+class Covariate:
+    time: Times
+    values: Floats
+    step: Step | None
+
+    def over(self, start: Times, end: Times) -> Floats:
+        """The mean within each span or, if its own step is as long, the value at the middle."""
+        known = ~np.isnan(self.values)
+        time, values = self.time[known], self.values[known]
+        length = (end - start).astype(np.int64)
+        if self.step in _CALENDAR_UNITS and length.max() < 1.1 * STEP_SECONDS[self.step]:
+            unit = f"datetime64[{_CALENDAR_UNITS[self.step]}]"
+            time, start = (
+                time.astype(unit),
+                (start + (length // 2).astype("timedelta64[s]")).astype(unit),
+            )
+            end = start + 1
+        first, last = np.searchsorted(time, start), np.searchsorted(time, end)
+        centre = values.mean() if len(values) else 0.0
+        sums = np.concatenate([[0.0], np.cumsum(values - centre)])
+        count = np.where(last > first, last - first, np.nan)
+        return np.asarray(centre + (sums[last] - sums[first]) / count)
+
+
+def gather_covariates(
+    names: Sequence[str], series: Series, time: Times, others: Mapping[str, Covariate]
+) -> dict[str, Covariate]:
+    step = (
+        "year"
+        if series.step in (None, "curves")
+        and len(np.unique(month_numbers(time) // 12)) == len(time)
+        else series.step
+    )
+    available = {name: Covariate(time, values, step) for name, values in series.covariates.items()}
+    if others and series.time is None:
+        raise DataError("`covariates` are matched by date, and the series has no `time`.")
+    available |= others
+    for name in names:
+        if name not in available:
+            raise DataError(
+                f"The model has a term in {name!r}, which is not a covariate. It can use "
+                f"{listed(map(repr, ['time', *available]))}. Send the covariate with the series, "
+                "or name a stored series in `covariates`."
+            )
+    return {name: available[name] for name in names}
