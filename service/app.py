@@ -18,10 +18,10 @@ from service.http.uploads import BodyLimits
 from service.http.waiting import Waiters
 from service.routes import (
     batches,
-    fit_questions,
     forecast_questions,
     health,
     jobs,
+    questions,
     results,
     series,
     submit,
@@ -68,7 +68,7 @@ def create_app(settings: Settings) -> FastAPI:
         jobs,
         batches,
         results,
-        fit_questions,
+        questions,
         forecast_questions,
         views,
         health,

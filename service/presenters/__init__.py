@@ -1,1 +1,1 @@
-"""Stored results as tables, files, pictures, sentences and pages."""
+"""One presenter for each type of result: its table, sentences and pictures."""

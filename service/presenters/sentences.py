@@ -9,15 +9,15 @@ import numpy as np
 
 from models.base import DataError
 from models.extremes.risk.questions import Climate, return_levels
-from service.presenters.short_tables import (
+from service.rendering.short_tables import (
     ShortTable,
     figure,
     forecast_table,
     levels_table,
     span,
 )
-from service.presenters.subject import Subject
-from service.presenters.tidy import tidy
+from service.rendering.tidy import tidy
+from service.subject import Subject
 from store.tables import Document
 
 _TARGETS = {

@@ -20,14 +20,14 @@ from service.http.answers import Page, PageQuery, next_url
 from service.http.idempotency import IdempotencyKey, attempt_of
 from service.http.uploads import MOST_REQUEST_BYTES, received_file
 from service.http.waiting import Prefer
-from service.presenters import exports, tidy
-from service.presenters.subject import Subject
 from service.readers.files import parsed_json, validated
 from service.readers.isolated import read_upload
 from service.readers.options import FileOptions
 from service.readers.packed import MOST_STATIONS
-from service.routes.fit_questions import Period
+from service.rendering import exports, tidy
 from service.routes.jobs import Kind, Status
+from service.routes.questions import Period
+from service.subject import Subject
 from store import batches
 from store.backlog import check_room
 from store.errors import NotFoundError

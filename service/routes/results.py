@@ -16,10 +16,10 @@ from models.forecasts.functional.model import with_curves
 from models.forecasts.functional.spec import FunctionalFit
 from service.context import Running
 from service.http.answers import DeleteQuery, Id, Page, PageQuery, json_response, next_url
-from service.presenters import exports
-from service.presenters.subject import Subject, identity
-from service.presenters.tidy import tidy
 from service.readers.reading import Text
+from service.rendering import exports
+from service.rendering.tidy import tidy
+from service.subject import Subject, identity
 from store.deleting import delete_item
 from store.rows import page
 from store.tables import RESULT_TABLES

@@ -9,10 +9,10 @@ from sqlalchemy import select
 
 from models.base import Frozen, Probability
 from service.context import Running
-from service.presenters import pages
-from service.presenters.subject import Subject
 from service.readers.reading import Text
+from service.rendering import pages
 from service.routes.jobs import shown
+from service.subject import Subject
 from store.rows import page
 from store.tables import RESULT_TABLES, JobRow, SeriesRow
 
@@ -62,8 +62,8 @@ def _add_views(kind: str) -> None:
         responses=images,
     )
     def plot(id: str, query: Annotated[PlotQuery, Query()], service: Running) -> Response:
-        from service.presenters.plots.render import render
-        from service.presenters.plots.style import Choice
+        from service.rendering.pictures import render
+        from service.rendering.style import Choice
 
         content, _ = render(
             Subject.load(service.database, kind, id),

@@ -17,7 +17,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 
-from service.presenters.short_tables import ShortTable, figure, forecast_table, levels_table
+from service.rendering.short_tables import ShortTable, figure, forecast_table, levels_table
 from tailcast.commands.temporary import temporary_service
 
 OUTPUTS = {

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from service.presenters.plots.style import (
+from service.rendering.style import (
     COLOURS,
     DASHES,
     GREY,
@@ -15,7 +15,7 @@ from service.presenters.plots.style import (
     plain_logarithms,
     with_interval,
 )
-from service.presenters.subject import Subject
+from service.subject import Subject
 
 _MARKERS = "osD^vP<>"
 

@@ -9,7 +9,7 @@ from models.base import DataError, Scope
 from models.forecasts.functional.model import restore
 from models.forecasts.functional.spec import FunctionalFit
 from models.records.curves import Curves, CurveSpec, cut_curves
-from service.presenters.plots.style import (
+from service.rendering.style import (
     BLUE,
     GREY,
     VERMILION,
@@ -19,7 +19,7 @@ from service.presenters.plots.style import (
     measured,
     numbers,
 )
-from service.presenters.subject import Subject
+from service.subject import Subject
 from store.tables import Document
 
 _MOST_POINTS, _PAST_YEARS = 3000, 30

@@ -8,7 +8,7 @@ from models.extremes.risk.checking import diagnose
 from models.extremes.risk.intervals import IntervalOptions
 from models.extremes.risk.peaks import predictive_peaks
 from models.extremes.risk.questions import Climate, rate_of_period
-from service.presenters.plots.style import (
+from service.rendering.style import (
     BLUE,
     COLOURS,
     DASHES,
@@ -21,7 +21,7 @@ from service.presenters.plots.style import (
     plain_logarithms,
     with_interval,
 )
-from service.presenters.subject import Subject
+from service.subject import Subject
 
 
 def return_levels(figure: Figure, subject: Subject, _: Choice) -> str:

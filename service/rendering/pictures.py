@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from models.base import DataError
 from service.presenters.plots import checks, curves, extremes
-from service.presenters.plots.style import STYLE, Choice, Draw
-from service.presenters.subject import Subject
+from service.rendering.style import STYLE, Choice, Draw
+from service.subject import Subject
 
 _MATPLOTLIB = threading.Lock()  # it is not thread-safe
 

@@ -10,10 +10,10 @@ from models.extremes.risk import checking, comparing, peaks, questions
 from models.extremes.risk.intervals import IntervalOptions, Reopened
 from service.context import Running, Service
 from service.http.answers import Id, json_response
-from service.presenters import exports
-from service.presenters.subject import Subject
-from service.presenters.tidy import level_rows
+from service.rendering import exports
+from service.rendering.tidy import level_rows
 from service.routes.results import FormatQuery
+from service.subject import Subject
 
 router = APIRouter(prefix="/v1/fits/{id}", tags=["fits"])
 

@@ -9,10 +9,10 @@ from fastapi.responses import HTMLResponse
 
 from models.base import DataError
 from models.version import __version__
-from service.presenters.exports import csv_chunks, with_context
 from service.presenters.sentences import summarise
-from service.presenters.subject import Subject
-from service.presenters.tidy import tidy
+from service.rendering.exports import csv_chunks, with_context
+from service.rendering.tidy import tidy
+from service.subject import Subject
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -39,8 +39,8 @@ def page(template: str, **values: Any) -> HTMLResponse:
 
 
 def report(subject: Subject, standalone: bool) -> HTMLResponse:
-    from service.presenters.plots.render import pictures_of, render
-    from service.presenters.plots.style import Choice
+    from service.rendering.pictures import pictures_of, render
+    from service.rendering.style import Choice
 
     pictures = []
     for kind in pictures_of(subject):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from service.presenters.subject import Subject
+from service.subject import Subject
 from store.tables import Document
 
 

@@ -18,7 +18,7 @@ from fastapi.responses import StreamingResponse
 
 from models.base import DataError
 from models.version import __version__
-from service.presenters.tidy import Layout, Tidy
+from service.rendering.tidy import Layout, Tidy
 from store.tables import Document
 
 Format = Literal["json", "csv", "parquet", "netcdf"]

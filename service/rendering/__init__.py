@@ -1,0 +1,1 @@
+"""Turns what a presenter gives into files and pages. It knows no type of result."""
