@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.tools import one_core, seconds, table
-from models.analyses.kinds import ForecastRequest, run_forecast
-from tests.support.records import as_json, daily
+from models.analyses.requests import ForecastRequest
+from tests.support.records import as_json, daily, run_forecast
 from tests.support.servers import Api
 
 MODELS = {"`auto`": {"type": "auto"}, "The paper's job": {"type": "fgaev", "basis": "paper"}}

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.tools import one_core, seconds, table
 from models.analyses.backtests import BacktestRequest, run_backtest
-from models.analyses.kinds import ForecastRequest, run_forecast
+from models.analyses.requests import ForecastRequest
 from models.base import Scope
 from models.forecasts.functional import yearly
 from models.forecasts.functional.basis_choice import candidates
@@ -18,7 +18,7 @@ from models.numerics.kernels.elementary import exp, log
 from models.numerics.kernels.fitting import maximise
 from models.numerics.kernels.jit import entry
 from models.records.curves import CurveSpec, cut_curves
-from tests.support.records import PAPER_MODEL, as_json
+from tests.support.records import PAPER_MODEL, as_json, run_forecast
 from tests.support.servers import BIN, Api, Postgres, celery_stack
 from tests.support.shared import station
 

@@ -40,6 +40,7 @@ Tail = Literal["upper", "lower"]
 Probability = Annotated[float, Field(gt=0, lt=1), NUMERIC]
 Level = Annotated[float, Field(ge=-1e100, le=1e100), NUMERIC]
 Year = Annotated[int, Field(ge=1, le=999_999), NUMERIC]
+Id = Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
 Seed = Annotated[int, Field(ge=0, lt=2**53), NUMERIC]
 
 

@@ -18,7 +18,6 @@ from service.http.uploads import BodyLimits
 from service.http.waiting import Waiters
 from service.routes import (
     batches,
-    forecast_questions,
     health,
     jobs,
     questions,
@@ -69,7 +68,6 @@ def create_app(settings: Settings) -> FastAPI:
         batches,
         results,
         questions,
-        forecast_questions,
         views,
         health,
     ):

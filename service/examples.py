@@ -15,11 +15,11 @@ _SERIES = monthly_maxima()
 
 SERIES_EXAMPLES = _examples(monthly_maxima=_SERIES)
 CSV_EXAMPLE = "date,tmax\n2020-07-30,28.4\n2020-07-31,33.1\n2020-08-01,24.9\n"
-DIAGNOSTIC_EXAMPLES = _examples(
+_DIAGNOSTIC = _examples(
     extremal_index={"model": {"type": "extremal_index"}, "series": _SERIES},
     thresholds={"model": {"type": "thresholds"}, "series": _SERIES},
 )
-FIT_EXAMPLES = _examples(
+_FIT = _examples(
     annual_maxima_with_a_trend={"model": {"type": "gev", "location": ["time"]}, "series": _SERIES},
     bayesian_peaks={
         "model": {"type": "gpd", "threshold": 27, "method": "bayes"},
@@ -27,14 +27,14 @@ FIT_EXAMPLES = _examples(
     },
     yearly_splines={"model": {"type": "fgaev", "cyclic": True}, "series": _SERIES},
 )
-BACKTEST_EXAMPLES = _examples(
+_BACKTEST = _examples(
     two_models={
         "models": [{"type": "calibrated"}, {"type": "fgev"}],
         "quantiles": [0.9],
         "series": _SERIES,
     },
 )
-FORECAST_EXAMPLES = _examples(
+_FORECAST = _examples(
     the_default_model={"quantiles": [0.5, 0.99], "series": _SERIES},
     twelve_months_by_smoothing={
         "model": {"type": "boot_expos"},
@@ -49,6 +49,12 @@ FORECAST_EXAMPLES = _examples(
         "series": _SERIES,
     },
 )
+JOB_EXAMPLES = {
+    "fit": _FIT,
+    "forecast": _FORECAST,
+    "backtest": _BACKTEST,
+    "diagnostic": _DIAGNOSTIC,
+}
 BATCH_EXAMPLES = _examples(
     put_in_your_own_ids={
         "kind": "fit",

@@ -1,31 +1,38 @@
-"""A stored series or result, with what its views need."""
+"""A stored series or result, as questions and presenters see it."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from models.analyses.kinds import parse_fit
-from models.analyses.registry import Fit
-from models.base import DataError
-from models.extremes.result import ExtremesFit
-from models.extremes.risk.intervals import IntervalOptions, Reopened
+from models.analyses.kinds import KINDS
+from models.analyses.method import Inputs, Question
+from models.base import Frozen
 from models.records.series import Series
 from store.database import Database
+from store.inputs import inputs_of
 from store.results import read_result
 from store.rows import find
-from store.tables import Document, ForecastRow, ResultRow, SeriesRow
-from workers.stored import load_series
+from store.tables import RESULT_TABLES, Document, ResultRow, SeriesRow
+from workers.stored import load_inputs, load_series
 
 
 def identity(row: ResultRow) -> Document:
-    links = {"fit_id": row.fit_id} if isinstance(row, ForecastRow) else {}
-    return {"id": row.id, "series_id": row.series_id, **links, "created": row.created}
+    """The fields that the store adds to a result."""
+    return {
+        "id": row.id,
+        **{name: getattr(row, name) for name in row.links},
+        "created": row.created,
+    }
 
 
 @dataclass
 class Subject:
+    """Each large part is read when it is first used."""
+
     database: Database
     kind: str
-    document: Document  # as the API shows it
+    identity: Document
+    model_type: str | None
     name: str | None  # the series'
 
     @classmethod
@@ -34,37 +41,70 @@ class Subject:
             if kind == "series":
                 own = find(session, SeriesRow, identifier)
                 ids = {"id": own.id, "series_id": own.id, "created": own.created}
-                return cls(database, kind, ids | own.summary, own.name)
-            row, document = read_result(session, kind, identifier)
-            return cls(
-                database,
-                kind,
-                identity(row) | document,
-                find(session, SeriesRow, row.series_id).name,
-            )
+                subject = cls(database, kind, ids, None, own.name)
+                subject.document = ids | own.summary
+                return subject
+            row = find(session, RESULT_TABLES[kind], identifier)
+            name = find(session, SeriesRow, row.series_id).name
+            return cls(database, kind, identity(row), row.model_type, name)
+
+    @property
+    def id(self) -> str:
+        return str(self.identity["id"])
 
     @property
     def url(self) -> str:
-        return f"/v1/{self.kind.removesuffix('s')}s/{self.document['id']}"
+        return f"/v1/{self.kind.removesuffix('s')}s/{self.id}"
 
     @property
-    def model_type(self) -> str:
-        return str(self.document.get("model", {}).get("type", ""))
+    def presented_as(self) -> type:
+        """What its presenter is chosen by."""
+        return Series if self.kind == "series" else KINDS[self.kind].result_type(self.model_type)
+
+    @cached_property
+    def document(self) -> Document:
+        """As the API shows it."""
+        with self.database.read() as session:
+            return self.identity | read_result(session, self.kind, self.id)[1]
+
+    @cached_property
+    def outline(self) -> Document:
+        """The document, less its yearly parameter sets and quantile curves."""
+        with self.database.read() as session:
+            return find(session, RESULT_TABLES[self.kind], self.id).document
+
+    @cached_property
+    def result(self) -> Any:
+        """The document as its method's own type."""
+        own = {name: part for name, part in self.document.items() if name not in self.identity}
+        return KINDS[self.kind].parse(own)
 
     @cached_property
     def series(self) -> Series:
         with self.database.read() as session:
-            return load_series(session, self.document["series_id"])
+            return load_series(session, self.identity["series_id"])
 
     @cached_property
-    def fit(self) -> Fit:
-        ids = ("id", "series_id", "created")
-        return parse_fit({name: part for name, part in self.document.items() if name not in ids})
+    def inputs(self) -> Inputs:
+        with self.database.read() as session:
+            find(session, RESULT_TABLES[self.kind], self.id)  # it may have been deleted since
+            return load_inputs(session, inputs_of(session, self.id))
 
-    def reopened(self, options: IntervalOptions | None = None) -> Reopened:
-        if not isinstance(self.fit, ExtremesFit):
-            raise DataError(
-                f"This is a fit of the forecast model `{self.model_type}`. Ask its forecasts, or "
-                f"fit `gev`, `r_largest`, `gpd` or `point_process`."
-            )
-        return Reopened(self.fit, self.series, options)
+    @property
+    def questions(self) -> list[Question]:
+        """Those that its method answers."""
+        if self.kind == "series":
+            return []
+        return list(KINDS[self.kind].answers().get(self.model_type or "", {}))
+
+    def ask(self, question: Question, query: Frozen) -> Frozen:
+        """Raises DataError if its method does not answer that."""
+        kind = KINDS[self.kind]
+        kind.require(self.model_type, question)
+        return kind.answers()[self.model_type or ""][question](self, query)
+
+    def other(self, identifier: str, question: Question) -> "Subject":
+        """Another result of its kind, which must answer `question` too."""
+        other = Subject.load(self.database, self.kind, identifier)
+        KINDS[self.kind].require(other.model_type, question)
+        return other

@@ -8,6 +8,7 @@ from sqlalchemy import func, insert, select
 from sqlalchemy.orm import Session, defer
 
 from store.database import Clock
+from store.inputs import Input, add_inputs, series_input
 from store.jobs import FIRST_PAUSE_SECONDS, STATUSES
 from store.tables import BatchRow, Document, JobRow, SeriesRow, new_id, now
 
@@ -32,9 +33,16 @@ def named(session: Session, series_ids: Sequence[str]) -> list[Member]:
 
 
 def add_batch(
-    session: Session, kind: str, request: Document, members: Sequence[Member]
+    session: Session,
+    kind: str,
+    request: Document,
+    members: Sequence[Member],
+    further: Sequence[Input],
 ) -> tuple[BatchRow, list[str]]:
-    """Also the jobs to publish. A member without a series is a job that has already failed."""
+    """Also the jobs to publish. Each reads its member's series, and the `further` inputs.
+
+    A member without a series is a job that has already failed.
+    """
     session.add(batch := BatchRow(kind=kind, request=request))
     session.flush()
     shared = {
@@ -43,7 +51,8 @@ def add_batch(
         "batch_id": batch.id,
         "deadline": session.scalar(select(Clock() + FIRST_PAUSE_SECONDS)),
     }
-    ids, rows = sorted(new_id() for _ in members), []
+    ids = sorted(new_id() for _ in members)
+    rows: list[Document] = []
     for job_id, member in zip(ids, members, strict=True):
         rows.append(shared | {"id": job_id, "series_id": member.series_id, "label": member.label})
         if member.error:
@@ -58,7 +67,14 @@ def add_batch(
                 "finished": now(),
             }
     session.execute(insert(JobRow), rows)
-    return batch, [job_id for job_id, member in zip(ids, members, strict=True) if not member.error]
+    waiting = {row["id"]: row["series_id"] for row in rows if "error" not in row}
+    owned = (
+        (job_id, each)
+        for job_id, series_id in waiting.items()
+        for each in (series_input(series_id), *further)
+    )
+    add_inputs(session, "job", owned)
+    return batch, list(waiting)
 
 
 def count_jobs(session: Session, batch_id: str) -> tuple[dict[str, int], datetime | None]:

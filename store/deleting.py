@@ -1,49 +1,55 @@
 """Deleting a series or a result, and what depends on it."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, delete, func, select, update
+from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
 from store.errors import InUseError
-from store.jobs import UNFINISHED, dismiss_where
+from store.inputs import forget_inputs, still_needed
+from store.jobs import dismiss_where
 from store.rows import find
-from store.tables import RESULT_TABLES, JobRow, Listed, SeriesRow
+from store.tables import STORED_TABLES, InputRow, JobRow
+
+# Well below either database's limit on a statement's parameters.
+MOST_IDS = 500
 
 
 def delete_item(session: Session, kind: str, identifier: str, cascade: bool) -> None:
     """With `cascade`, dependent results go too and unfinished jobs are dismissed."""
-    table: type[Listed] = SeriesRow if kind == "series" else RESULT_TABLES[kind]
-    find(session, table, identifier, lock="delete")
-    link = f"{kind}_id"
-    dependents: dict[type[Listed], ColumnElement[bool]] = {
-        other: getattr(other, link) == identifier
-        for other in RESULT_TABLES.values()
-        if hasattr(other, link)
-    }
-    jobs: dict[type[Listed], ColumnElement[bool]] = {}
-    if hasattr(JobRow, link):
-        jobs[JobRow] = (getattr(JobRow, link) == identifier) & JobRow.status.in_(UNFINISHED)
-
-    if not cascade:
-        users = [
-            f"{other.__tablename__} ({count})"
-            for other, condition in (dependents | jobs).items()
-            if (count := session.scalar(select(func.count()).select_from(other).where(condition)))
+    find(session, STORED_TABLES[kind], identifier, lock="delete")
+    # A result names all that it rests on, its fit's series too, so one step finds every user.
+    query = select(InputRow.owner_kind, InputRow.owner_id).distinct()
+    users = defaultdict(list)
+    for owner_kind, owner_id in session.execute(
+        query.where(InputRow.input_id == identifier, still_needed())
+    ):
+        users[owner_kind].append(owner_id)
+    if users and not cascade:
+        counts = [
+            f"{name}s ({len(users[name])})" for name in [*STORED_TABLES, "job"] if name in users
         ]
-        if users:
-            raise InUseError(
-                f"The {kind} {identifier} is in use by {' and '.join(users)}. "
-                "Delete those first, or add `cascade=true` to delete them with it."
-            )
-    for condition in jobs.values():
-        dismiss_where(session, condition, f"Cancelled, because its {kind} was deleted")
-    for other, condition in (dependents | {table: table.id == identifier}).items():
-        forget_results(session, select(other.id).where(condition))
-    session.execute(delete(table).where(table.id == identifier))
+        raise InUseError(
+            f"The {kind} {identifier} is in use by {' and '.join(counts)}. "
+            "Delete those first, or add `cascade=true` to delete them with it."
+        )
+    for job_ids in _in_steps(users["job"]):
+        dismiss_where(session, JobRow.id.in_(job_ids), f"Cancelled, because its {kind} was deleted")
+    users[kind].append(identifier)
+    for name in reversed(STORED_TABLES):
+        for identifiers in _in_steps(users[name]):
+            delete_stored(session, name, identifiers)
 
 
-def forget_results(session: Session, identifiers: Any) -> None:
-    """Their jobs stay, without a link that leads nowhere."""
+def delete_stored(session: Session, kind: str, identifiers: Sequence[str]) -> None:
+    """The jobs that made them stay, without a link that leads nowhere."""
     made_them = update(JobRow).where(JobRow.result_id.in_(identifiers))
     session.execute(made_them.values(result_id=None, message="Its result was deleted"))
+    forget_inputs(session, identifiers)
+    table = STORED_TABLES[kind]
+    session.execute(delete(table).where(table.id.in_(identifiers)))
+
+
+def _in_steps(identifiers: list[str]) -> list[list[str]]:
+    return [identifiers[first : first + MOST_IDS] for first in range(0, len(identifiers), MOST_IDS)]

@@ -1,6 +1,7 @@
 """A job's life. Every change of status is one conditional UPDATE, so races have one winner."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,9 @@ from sqlalchemy import ColumnElement, case, select, update
 from sqlalchemy.orm import Session
 
 from store.database import Clock
-from store.tables import Document, JobRow, now
+from store.inputs import Input, add_inputs
+from store.tables import UNFINISHED, Document, JobRow, now
 
-UNFINISHED = ("accepted", "running")
 STATUSES = (*UNFINISHED, "successful", "failed", "dismissed")
 MOST_ATTEMPTS = 3
 # A waiting job is published again after these pauses, if the queue is empty.
@@ -26,8 +27,6 @@ class Claim:
     token: str
     kind: str
     request: Document
-    series_id: str
-    fit_id: str | None
 
     @property
     def held(self) -> ColumnElement[bool]:
@@ -39,13 +38,13 @@ def in_lane(batched: bool) -> ColumnElement[bool]:
     return JobRow.batch_id.is_not(None) if batched else JobRow.batch_id.is_(None)
 
 
-def add_job(
-    session: Session, kind: str, request: Document, series_id: str, fit_id: str | None = None
-) -> JobRow:
+def add_job(session: Session, kind: str, request: Document, inputs: Sequence[Input]) -> JobRow:
+    """One of `inputs` has the role "series"."""
+    series_id = next(each.id for each in inputs if each.role == "series")
     deadline = Clock() + FIRST_PAUSE_SECONDS
-    row = JobRow(kind=kind, request=request, series_id=series_id, fit_id=fit_id, deadline=deadline)
-    session.add(row)
+    session.add(row := JobRow(kind=kind, request=request, series_id=series_id, deadline=deadline))
     session.flush()
+    add_inputs(session, "job", [(row.id, each) for each in inputs])
     return row
 
 
@@ -57,9 +56,9 @@ def claim_job(session: Session, job_id: str, lease: float) -> Claim | None:
         .where(JobRow.id == job_id, JobRow.status == "accepted")
         .values(status="running", claim=token, deadline=Clock() + lease, started=now())
         .values(attempts=JobRow.attempts + 1, progress=0, message="Started")
-        .returning(JobRow.kind, JobRow.request, JobRow.series_id, JobRow.fit_id)
+        .returning(JobRow.kind, JobRow.request)
     ).first()
-    return Claim(job_id, token, row.kind, row.request, row.series_id, row.fit_id) if row else None
+    return Claim(job_id, token, row.kind, row.request) if row else None
 
 
 def renew(session: Session, claim: Claim, lease: float, progress: int, message: str) -> bool:

@@ -10,7 +10,7 @@ from store.database import Database
 _LOCK = int.from_bytes(b"tailcast")
 
 
-def migrate(database: Database) -> None:
+def migrate(database: Database, revision: str = "head") -> None:
     """One transaction under a lock, so that any number of processes may start together."""
     config = Config()
     location = str(Path(__file__).parent.parent / "migrations")
@@ -19,4 +19,4 @@ def migrate(database: Database) -> None:
         if not database.is_sqlite:
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        command.upgrade(config, revision)

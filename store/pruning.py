@@ -1,66 +1,74 @@
 """Deleting what is old and no longer needed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, delete, exists, select
 from sqlalchemy.orm import Session, aliased
 
-from store.deleting import forget_results
-from store.jobs import UNFINISHED
+from store.deleting import MOST_IDS, delete_stored
+from store.inputs import forget_inputs, still_needed
 from store.tables import (
     RESULT_TABLES,
+    STORED_TABLES,
+    UNFINISHED,
     BatchRow,
     FirstAnswerRow,
-    FitRow,
-    ForecastRow,
+    InputRow,
     JobRow,
-    SeriesRow,
 )
 
-# Short transactions let a running service go on writing.
-_STEP = 500
+
+class _Rule(NamedTuple):
+    key: Any  # the primary key of a table
+    condition: ColumnElement[bool]
+    remove: Callable[[Sequence[str]], None]
 
 
 def prune(session: Session, before: datetime, with_series: bool, dry_run: bool) -> dict[str, int]:
     """Counts by table. It commits as it goes, or in a dry run rolls everything back."""
     counts = {}
-    for table, key, condition in _rules(before, with_series):
-        counts[table.__tablename__] = 0
-        while keys := list(
-            session.scalars(select(key).where(condition).limit(_STEP).with_for_update(of=table))
-        ):
-            if table in RESULT_TABLES.values():
-                forget_results(session, keys)
-            session.execute(delete(table).where(key.in_(keys), condition))
-            counts[table.__tablename__] += len(keys)
+    for key, condition, remove in _rules(session, before, with_series):
+        name = key.class_.__tablename__
+        counts[name] = 0
+        # Short transactions let a running service go on writing.
+        locked = select(key).where(condition).limit(MOST_IDS).with_for_update(of=key.class_)
+        while keys := list(session.scalars(locked)):
+            # Asked again, since a job may have come to need a row while its lock was awaited.
+            keys = list(session.scalars(select(key).where(key.in_(keys), condition)))
+            remove(keys)
+            counts[name] += len(keys)
             if not dry_run:
                 session.commit()
     session.rollback()
     return counts
 
 
-def _rules(before: datetime, with_series: bool) -> Iterator[tuple[Any, Any, ColumnElement[bool]]]:
+def _rules(session: Session, before: datetime, with_series: bool) -> Iterator[_Rule]:
     """Dependants first. Unfinished work keeps what it needs, and a batch goes only whole."""
+
+    def remove_keys(keys: Sequence[str]) -> None:
+        session.execute(delete(FirstAnswerRow).where(FirstAnswerRow.key.in_(keys)))
+
+    def remove_batches(keys: Sequence[str]) -> None:
+        forget_inputs(session, select(JobRow.id).where(JobRow.batch_id.in_(keys)))
+        session.execute(delete(BatchRow).where(BatchRow.id.in_(keys)))
+
+    def remove_jobs(keys: Sequence[str]) -> None:
+        forget_inputs(session, keys)
+        session.execute(delete(JobRow).where(JobRow.id.in_(keys)))
+
     job = aliased(JobRow)
-    unfinished = job.status.in_(UNFINISHED)
-    yield FirstAnswerRow, FirstAnswerRow.key, FirstAnswerRow.created < before
-    recent = exists().where(job.batch_id == BatchRow.id, unfinished | (job.finished >= before))
-    yield BatchRow, BatchRow.id, (BatchRow.created < before) & ~recent
-    yield JobRow, JobRow.id, (JobRow.finished < before) & JobRow.batch_id.is_(None)
-    for table in [*RESULT_TABLES.values()][::-1]:
-        condition = (table.created < before) & ~exists().where(
-            job.result_id == table.id, job.batch_id.is_not(None)
-        )
-        if table is FitRow:
-            condition &= ~exists().where(ForecastRow.fit_id == FitRow.id)
-            condition &= ~exists().where(unfinished, job.fit_id == FitRow.id)
-        yield table, table.id, condition
-    if with_series:
-        condition = (SeriesRow.created < before) & ~exists().where(
-            unfinished, job.series_id == SeriesRow.id
-        )
-        for table in RESULT_TABLES.values():
-            condition &= ~exists().where(table.series_id == SeriesRow.id)
-        yield SeriesRow, SeriesRow.id, condition
+    live = job.status.in_(UNFINISHED) | (job.finished >= before)
+    in_use = exists().where(job.batch_id == BatchRow.id, live)
+    yield _Rule(FirstAnswerRow.key, FirstAnswerRow.created < before, remove_keys)
+    yield _Rule(BatchRow.id, (BatchRow.created < before) & ~in_use, remove_batches)
+    yield _Rule(JobRow.id, (JobRow.finished < before) & JobRow.batch_id.is_(None), remove_jobs)
+    for kind in reversed(STORED_TABLES if with_series else RESULT_TABLES):
+        table = STORED_TABLES[kind]
+        needed = exists().where(InputRow.input_id == table.id, still_needed())
+        in_a_batch = exists().where(job.result_id == table.id, job.batch_id.is_not(None))
+        old = (table.created < before) & ~needed & ~in_a_batch
+        yield _Rule(table.id, old, partial(delete_stored, session, kind))

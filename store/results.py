@@ -1,8 +1,11 @@
 """Results go in and come out as whole documents. Their repeated parts have tables of their own."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
+from store.inputs import Input, add_inputs
 from store.rows import find
 from store.tables import (
     RESULT_TABLES,
@@ -18,11 +21,11 @@ from store.tables import (
 _BAND_FIELDS = ("p", "value", "pointwise", "simultaneous")
 
 
-def add_result(session: Session, kind: str, document: Document, **links: str) -> str:
-    """`links` are `series_id` and, for a forecast, `fit_id`. Returns the new id."""
+def add_result(session: Session, kind: str, document: Document, inputs: Sequence[Input]) -> str:
+    """`inputs` are all that it rests on. Returns the new id."""
     identifier, rest = new_id(), dict(document)
     parts: list[Document] = []
-    if kind == "fit" and "periods" in document:
+    if kind == "fit" and _are_labelled(document.get("periods")):
         rest["periods"] = []
         parts = [
             {"fit_id": identifier, "position": position, "label": period["label"]}
@@ -44,17 +47,26 @@ def add_result(session: Session, kind: str, document: Document, **links: str) ->
         "model_type": model and model["type"],
         "document": rest,
     }
-    session.execute(insert(RESULT_TABLES[kind]).values(**row, **links))
+    table, by_column = RESULT_TABLES[kind], {f"{each.role}_id": each.id for each in inputs}
+    session.execute(insert(table).values(**row, **{name: by_column[name] for name in table.links}))
+    add_inputs(session, kind, [(identifier, each) for each in inputs])
     if parts:
         session.execute(insert(ParameterSetRow if kind == "fit" else PredictionBandRow), parts)
     return identifier
+
+
+def _are_labelled(periods: object) -> bool:
+    """Whether these are yearly parameter sets. Anything else of that name stays in the document."""
+    return isinstance(periods, list) and all(
+        isinstance(period, dict) and isinstance(period.get("label"), str) for period in periods
+    )
 
 
 def read_result(session: Session, kind: str, identifier: str) -> tuple[ResultRow, Document]:
     """The row, and the document as it was added."""
     row = find(session, RESULT_TABLES[kind], identifier)
     document = dict(row.document)
-    if isinstance(row, FitRow) and "periods" in document:
+    if isinstance(row, FitRow) and document.get("periods") == []:
         sets = select(ParameterSetRow.label, ParameterSetRow.parameters).filter_by(fit_id=row.id)
         document["periods"] = [
             {"label": label} | parameters

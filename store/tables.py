@@ -10,6 +10,7 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 from sqlalchemy.types import TypeDecorator
 
 Document = dict[str, Any]
+UNFINISHED = ("accepted", "running")
 
 
 def new_id() -> str:
@@ -92,16 +93,28 @@ class JobRow(Listed):
     started: Mapped[datetime | None]
     finished: Mapped[datetime | None] = mapped_column(index=True)
     request: Mapped[Document]
-    series_id: Mapped[str | None] = mapped_column(String(32))
+    series_id: Mapped[str | None] = mapped_column(String(32))  # for listings; see InputRow
     batch_id: Mapped[str | None] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
     label: Mapped[str | None]  # the series' name within a batch
-    fit_id: Mapped[str | None] = mapped_column(String(32))
     result_id: Mapped[str | None] = mapped_column(String(32), index=True)
     error: Mapped[Document | None]
     claim: Mapped[str | None] = mapped_column(String(32))
     # On the database's clock: when a lease ends, or when a waiting job may be published again.
     deadline: Mapped[float]
     republished: Mapped[int] = mapped_column(default=0)
+
+
+class InputRow(Base):
+    """One thing that a job reads, or that a result rests on."""
+
+    __tablename__ = "inputs"
+
+    owner_id: Mapped[str] = mapped_column(String(32), primary_key=True)
+    role: Mapped[str] = mapped_column(primary_key=True)
+    owner_kind: Mapped[str]  # "job", or a kind of result
+    kind: Mapped[str]
+    input_id: Mapped[str] = mapped_column(String(64), index=True)
+    copied: Mapped[bool]
 
 
 class FirstAnswerRow(Base):
@@ -115,6 +128,8 @@ class FirstAnswerRow(Base):
 
 class ResultRow(Listed):
     __abstract__ = True
+    # The columns that repeat an input's id, for listings: each is a role and "_id".
+    links: ClassVar[tuple[str, ...]] = ("series_id",)
 
     series_id: Mapped[str] = mapped_column(ForeignKey("series.id", ondelete="CASCADE"), index=True)
     model_type: Mapped[str | None]
@@ -139,6 +154,7 @@ class ParameterSetRow(Base):
 
 class ForecastRow(ResultRow):
     __tablename__ = "forecasts"
+    links = ("series_id", "fit_id")
 
     fit_id: Mapped[str] = mapped_column(ForeignKey("fits.id", ondelete="CASCADE"), index=True)
 
@@ -173,3 +189,5 @@ RESULT_TABLES: dict[str, type[ResultRow]] = {
     "backtest": BacktestRow,
     "diagnostic": DiagnosticRow,
 }
+# Each after all that it can rest on.
+STORED_TABLES: dict[str, type[Listed]] = {"series": SeriesRow, **RESULT_TABLES}

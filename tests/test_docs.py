@@ -62,12 +62,7 @@ def test_links_lead_somewhere_and_requests_are_valid(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    kinds = (
-        submit.ForecastSubmission,
-        submit.FitSubmission,
-        submit.BacktestSubmission,
-        submit.DiagnosticSubmission,
-    )
+    kinds = submit.SUBMISSIONS.values()
     for block in blocks(page, "json"):
         for text in re.split(r"\n(?=\{)", block.strip()):
             if text.startswith('{"series_id"'):

@@ -5,12 +5,12 @@ A process that compiles them itself rounds differently from one that loads them,
 """
 
 import subprocess
-import sys
 from typing import Any
 
 from numba.core.event import Listener, install_listener
 
 from models.numerics.kernels.fitting import compile_kernels
+from workers.process import child_command
 
 
 class _NotCachedError(Exception):
@@ -30,7 +30,7 @@ def load_kernels() -> None:
         with install_listener("numba:compile", _RefuseToCompile()):
             compile_kernels()
     except _NotCachedError:
-        command = [sys.executable, "-P", "-m", __name__]
+        command = child_command(__name__)
         subprocess.run(command, stdin=subprocess.DEVNULL, check=False)
         compile_kernels()
 

@@ -3,10 +3,10 @@
 import logging
 import os
 import subprocess
-import sys
 import threading
 from contextlib import suppress
 
+from workers.process import child_command
 from workers.queue import Lanes, OnEnd
 from workers.settings import Settings
 
@@ -77,7 +77,7 @@ class PoolQueue:
                 return None
             # Its own session keeps Ctrl-C for the parent, which stops it in good order.
             child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "workers.pool_child"],
+                child_command("workers.pool_child"),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 bufsize=0,

@@ -4,6 +4,7 @@ import gc
 import json
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,6 +12,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 _IDS: ContextVar[dict[str, str] | None] = ContextVar("ids", default=None)
+
+
+def child_command(module: str) -> list[str]:
+    """Runs one of our modules in a new interpreter, whatever the working folder holds."""
+    return [sys.executable, "-P", "-m", "tailcast.child", module]
 
 
 def limit_blas_threads() -> None:

@@ -1,10 +1,14 @@
 """Between the store's documents and the models' types."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from sqlalchemy.orm import Session
 
-from models.analyses.kinds import parse_fit
-from models.analyses.registry import Fit
+from models.analyses.kinds import KINDS, Kind
+from models.analyses.method import Inputs
 from models.records.series import Series
+from store.inputs import Input
 from store.results import read_result
 from store.series import read_series
 
@@ -14,11 +18,14 @@ def load_series(session: Session, identifier: str) -> Series:
     return Series.from_arrays(arrays, summary)
 
 
-def load_fit(session: Session, identifier: str) -> tuple[Fit, str]:
-    """The fit, and the id of its series."""
-    row, document = read_result(session, "fit", identifier)
-    return parse_fit(document), row.series_id
+def named_inputs(kind: Kind, request: Any) -> list[Input]:
+    """The further series that a request's method reads."""
+    return [Input(each.role, "series", each.id, each.copied) for each in kind.inputs(request)]
 
 
-def load_covariates(session: Session, identifiers: dict[str, str]) -> dict[str, Series]:
-    return {name: load_series(session, identifier) for name, identifier in identifiers.items()}
+def load_inputs(session: Session, inputs: Sequence[Input], series: Series | None = None) -> Inputs:
+    """`series` stands in for one that is not stored yet."""
+    others = {each.role: load_series(session, each.id) for each in inputs if each.kind == "series"}
+    fits = [read_result(session, "fit", each.id)[1] for each in inputs if each.kind == "fit"]
+    series = series or others.pop("series")
+    return Inputs(series, others, KINDS["fit"].parse(fits[0]) if fits else None)

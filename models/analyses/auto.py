@@ -30,6 +30,8 @@ from models.records.curves import Curves, CurveSpec
 
 _FEWEST_TEST_YEARS = 8
 _TAIL = 0.99
+_POINTS_A_COEFFICIENT, _LOCATION_SIZES = 3, (3, 8)
+_POINTS_FOR_A_SCALE, _SCALE_SIZE = 20, 4
 # A clear win is this much in CRPS, at this one-sided level, with no loss in the tail.
 _MARGIN, _CONFIDENCE = 0.02, 0.99
 
@@ -57,6 +59,7 @@ class _Chosen:
         return known if known.resolved() == self.fitted.resolved() else self.fitted.earlier(end)
 
     def stored(self, header: Result) -> CurveFit:
+        """The chosen model's fit, with the selection."""
         return self.fitted.stored(header).model_copy(update={"selection": self.selection})
 
 
@@ -66,8 +69,7 @@ class _Contest:
     def __init__(self, spec: Auto, curves: Curves) -> None:
         self._curves = curves
         shared: dict[str, Any] = {"year_start": spec.year_start, "min_coverage": spec.min_coverage}
-        points = len(curves.grid)
-        basis = Basis(location=min(max(points // 3, 3), 8), scale=4 if points >= 20 else 1)
+        basis = _entrant_basis(len(curves.grid))
         cyclic = curves.step != "curves"
         self._entrants: dict[str, tuple[Forecaster, CurveSpec]] = {
             "calibrated": (CALIBRATED, Calibrated(type="calibrated", **shared)),
@@ -80,6 +82,7 @@ class _Contest:
         self._scores: dict[tuple[str, int], Floats] = {}
 
     def fit(self, end: int, progress: Progress) -> Any:
+        """Choose and fit from the periods before `end` alone."""
         known = self._curves.before(end)
         rows = years_to_test(known)
         scores = {}
@@ -121,6 +124,12 @@ class _Contest:
         return self._scores[name, row]
 
 
+def _entrant_basis(points: int) -> Basis:
+    """Fixed sizes for `fgaev`, so that the contest needs no search of its own."""
+    location = int(np.clip(points // _POINTS_A_COEFFICIENT, *_LOCATION_SIZES))
+    return Basis(location=location, scale=_SCALE_SIZE if points >= _POINTS_FOR_A_SCALE else 1)
+
+
 def _select(scores: Mapping[str, Floats], labels: Sequence[str]) -> Selection:
     """`scores` has a row for each test year: its CRPS and its tail loss."""
     if "calibrated" not in scores:
@@ -146,6 +155,11 @@ def _select(scores: Mapping[str, Floats], labels: Sequence[str]) -> Selection:
 
 
 def _clearly_beats(challenger: Floats, default: Floats) -> bool:
+    """A one-sided paired t-test of the yearly scores (Diebold and Mariano 1995), with a margin.
+
+    For the gains d in CRPS over n years, mean(d) must pass both t(n - 1, 0.99) sd(d) / sqrt(n)
+    and 2% of the default's CRPS, and the mean pinball loss in the tail must not be higher.
+    """
     gains, tail_gains = (default - challenger).T
     error = gains.std(ddof=1) / np.sqrt(len(gains))
     needed = max(_MARGIN * default[:, 0].mean(), stdtrit(len(gains) - 1, _CONFIDENCE) * error)

@@ -1,12 +1,12 @@
 """The backtest job: its request, its result and the function between them."""
 
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from models.analyses.hindcast import FEWEST_TRAINING_YEARS, years_to_test
-from models.analyses.registry import FORECASTERS, CurveModel
+from models.analyses.registry import METHODS
 from models.analyses.scoring import Scores, TestedYear, run_years, summarise
 from models.base import NUMERIC, DataError, Frozen, Notice, Result, Scope
 from models.forecasts.bands import BandSpec
@@ -25,6 +25,18 @@ from models.records.quality import series_warnings
 from models.records.series import Series
 
 _FEWEST_TEST_YEARS = 3
+# The annual maximum's interval is the central 90%.
+_INTERVAL_LEVELS = (0.05, 0.95)
+
+_FORECASTERS = {
+    method.name: method.forecasts.forecaster
+    for method in METHODS.where(lambda method: True)
+    if method.forecasts and method.forecasts.forecaster
+}
+if TYPE_CHECKING:
+    CurveModel = Any
+else:
+    CurveModel = METHODS.spec_type(lambda method: method.name in _FORECASTERS)
 
 
 class BacktestRequest(QuantileOptions, Scope):
@@ -62,6 +74,7 @@ class Backtest(Result):
 
 
 def check_backtest(request: BacktestRequest, series: Series) -> tuple[Curves, list[int]]:
+    """The curves and the rows to forecast. Raises DataError if they are too few or too many."""
     curves = cut_curves(series, request.models[0], request)
     curves.require(
         FEWEST_TRAINING_YEARS + (request.test_years or _FEWEST_TEST_YEARS), "this backtest"
@@ -81,7 +94,7 @@ def run_backtest(request: BacktestRequest, series: Series, progress: Progress = 
     curves, rows = check_backtest(request, series)
 
     def run(model: CurveModel, share: Progress) -> list[TestedYear]:
-        forecaster = FORECASTERS[model.type]
+        forecaster = _FORECASTERS[model.type]
         forecaster.check(model, curves.before(rows[0]))
         fitter = forecaster.fitter(model, curves)
         return run_years(
@@ -119,9 +132,14 @@ def run_backtest(request: BacktestRequest, series: Series, progress: Progress = 
 def _score_maxima(
     curves: Curves, rows: list[int], resampler: YearResampler
 ) -> MaximumScores | None:
+    """Scores of `calibrated`'s forecast of each test year's maximum y.
+
+    With Q its quantile function, CRPS = 2 * integral of pinball(Q(p), y, p) dp (Gneiting and
+    Ranjan 2011), and the interval covers if Q(0.05) <= y <= Q(0.95).
+    """
     if curves.step == "curves":
         return None
-    levels = np.append(CRPS_LEVELS, [0.05, 0.95])
+    levels = np.append(CRPS_LEVELS, _INTERVAL_LEVELS)
     try:
         models = [fit_calibrated(Calibrated(type="calibrated"), curves.before(row)) for row in rows]
     except DataError:
@@ -131,5 +149,5 @@ def _score_maxima(
     losses = pinball(quantiles[:, :-2], observed[:, None], CRPS_LEVELS) @ CRPS_WEIGHTS
     inside = (quantiles[:, -2] <= observed) & (observed <= quantiles[:, -1])
     return MaximumScores(
-        crps=resampler.mean(losses), interval_coverage=resampler.mean(1.0 * inside)
+        crps=resampler.mean(losses), interval_coverage=resampler.mean(inside.astype(float))
     )

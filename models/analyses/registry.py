@@ -1,61 +1,71 @@
-"""The index of methods. A new one is a module, and its lines here."""
+"""The index of methods. A new one is its module, and a line here."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from models.analyses.auto import AUTO, Auto
-from models.analyses.index_by_smoothing import boot_expos_paths
-from models.base import Scope
-from models.extremes.index.diagnostic import diagnose_extremal_index
-from models.extremes.index.spec import ExtremalIndex, ExtremalIndexDiagnostic
-from models.extremes.result import ExtremesFit
-from models.extremes.spec import ExtremesSpec
-from models.extremes.threshold_diagnostic import (
-    ThresholdDiagnostic,
-    Thresholds,
-    diagnose_thresholds,
-)
-from models.forecasts.boot_expos.spec import BootExpos, BootExposFit
+from models.analyses.boot_expos_method import BOOT_EXPOS
+from models.analyses.curve_methods import curve_method
+from models.analyses.extremes_methods import EXTREMAL_INDEX, THRESHOLDS, extremes_method
+from models.analyses.fit_questions import CONVERT, PEAKS
+from models.analyses.method import Method
+from models.extremes.spec import Gev, Gpd, PointProcess, RLargest
 from models.forecasts.calibrated.model import CALIBRATED
 from models.forecasts.calibrated.spec import Calibrated, CalibratedFit
 from models.forecasts.climatology import CLIMATOLOGY, Climatology, ClimatologyFit
 from models.forecasts.functional.model import FUNCTIONAL
 from models.forecasts.functional.spec import Fgaev, Fgev, FunctionalFit, Tsgaev
-from models.forecasts.interface import Forecaster
-from models.progress import Progress
-from models.records.series import Series
 
-FORECASTERS: dict[str, Forecaster] = {
-    "auto": AUTO,
-    "calibrated": CALIBRATED,
-    "climatology": CLIMATOLOGY,
-    "fgaev": FUNCTIONAL,
-    "fgev": FUNCTIONAL,
-    "tsgaev": FUNCTIONAL,
-}
 
-CurveSpecs = Auto | Calibrated | Climatology | Fgaev | Fgev | Tsgaev
-CurveModel = Annotated[CurveSpecs, Field(discriminator="type")]
-ForecastModel = Annotated[CurveSpecs | BootExpos, Field(discriminator="type")]
-FitModel = Annotated[CurveSpecs | BootExpos | ExtremesSpec, Field(discriminator="type")]
+class Registry:
+    """The methods by name. It is closed once the types of requests have been made from it."""
 
-CurveFits = FunctionalFit | CalibratedFit | ClimatologyFit
-ForecastFit = CurveFits | BootExposFit
-Fit = ForecastFit | ExtremesFit
-FITS: dict[str, type[Fit]] = {
-    "boot_expos": BootExposFit,
-    "calibrated": CalibratedFit,
-    "climatology": ClimatologyFit,
-    **dict.fromkeys(["fgaev", "fgev", "tsgaev"], FunctionalFit),
-    **dict.fromkeys(["gev", "r_largest", "gpd", "point_process"], ExtremesFit),
-}
+    def __init__(self, *methods: Method) -> None:
+        self._methods: dict[str, Method] = {}
+        self._closed = False
+        for method in methods:
+            self.add(method)
 
-DiagnosticModel = Annotated[ExtremalIndex | Thresholds, Field(discriminator="type")]
-Diagnostic = ExtremalIndexDiagnostic | ThresholdDiagnostic
-DIAGNOSTICS: dict[str, Callable[[Any, Series, Scope, Progress], Diagnostic]] = {
-    "extremal_index": partial(diagnose_extremal_index, resampled_paths=boot_expos_paths),
-    "thresholds": diagnose_thresholds,
-}
+    def add(self, method: Method) -> None:
+        """Refuses what would otherwise fail much later, in a request."""
+        if self._closed:
+            raise RuntimeError(f"Add `{method.name}` before `models.analyses.kinds` is imported")
+        if method.name in self._methods:
+            raise ValueError(f"There is already a method called `{method.name}`")
+        if "model" not in method.result.model_fields:
+            raise ValueError(f"{method.result.__name__} needs a `model` field, for its spec")
+        self._methods[method.name] = method
+
+    def __getitem__(self, name: str) -> Method:
+        return self._methods[name]
+
+    def where(self, wanted: Callable[[Method], object]) -> list[Method]:
+        """In the order in which they were added."""
+        self._closed = True
+        return [method for method in self._methods.values() if wanted(method)]
+
+    def spec_type(self, wanted: Callable[[Method], object]) -> Any:
+        """The type of a request's `model`: the spec of any of those methods, told by `type`."""
+        specs = reduce(or_, (method.spec for method in self.where(wanted)))
+        return Annotated[specs, Field(discriminator="type")]
+
+
+METHODS = Registry(
+    curve_method(Auto, CalibratedFit, AUTO),  # its fit is that of the model that it chooses
+    curve_method(Calibrated, CalibratedFit, CALIBRATED),
+    curve_method(Climatology, ClimatologyFit, CLIMATOLOGY),
+    curve_method(Fgaev, FunctionalFit, FUNCTIONAL),
+    curve_method(Fgev, FunctionalFit, FUNCTIONAL),
+    curve_method(Tsgaev, FunctionalFit, FUNCTIONAL),
+    BOOT_EXPOS,
+    extremes_method(Gev, without=(PEAKS,)),
+    extremes_method(RLargest, without=(PEAKS,)),
+    extremes_method(Gpd, without=(CONVERT,)),
+    extremes_method(PointProcess, without=(PEAKS,)),
+    EXTREMAL_INDEX,
+    THRESHOLDS,
+)

@@ -66,3 +66,12 @@ class ForecastBody(Result):
     """That of the first step."""
     track_record: TrackRecord | None = None
     selection: Selection | None = None
+
+
+class StepForecast(ForecastBody):
+    """Of a series' own steps, not of yearly curves: each has a `point`, on a grid of one."""
+
+
+def header_from(fit: Result, seed: int) -> Result:
+    """The fields that a forecast takes over from its fit, with the forecast's own seed."""
+    return Result(years=fit.years, tail=fit.tail, seed=seed, unit=fit.unit, warnings=fit.warnings)

@@ -6,11 +6,9 @@ import orjson
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
-from models.base import Frozen
-from store.rows import ID_PATTERN
+from models.base import Frozen, Id
 
 Item = TypeVar("Item")
-Id = Annotated[str, Field(pattern=ID_PATTERN)]
 
 
 class Page(BaseModel, Generic[Item]):

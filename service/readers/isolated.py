@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -20,6 +19,7 @@ from service.readers.options import (
     TooLargeError,
 )
 from service.readers.packed import Packed, read_packed
+from workers.process import child_command
 
 _SMALL_BYTES = 2**20
 _MOST_SECONDS = 300
@@ -35,7 +35,7 @@ class _Child:
     def __init__(self) -> None:
         self.worked = 0.0
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "service.readers.child"],
+            child_command("service.readers.child"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for the parent, which lets uploads finish

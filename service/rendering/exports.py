@@ -78,18 +78,6 @@ def provenance(document: Document, name: str | None) -> dict[str, str]:
     return {key: str(text) for key, text in texts.items() if text is not None} | nested
 
 
-def with_context(table: Tidy, document: Document) -> Tidy:
-    """Each row with its unit and warning codes, which a CSV has nowhere else to keep."""
-    context = document.get("unit"), " ".join(warning["code"] for warning in document["warnings"])
-    return Tidy(contextual(table.layout), ((*row, *context) for row in table.rows))
-
-
-def contextual(layout: Layout) -> Layout:
-    return Layout(
-        layout.keys, layout.types | {"unit": str, "warnings": str}, layout.measured, layout.labels
-    )
-
-
 def export(table: Tidy, form: Format, facts: dict[str, str], stem: str) -> Response:
     name = f"{stem}.{'nc' if form == 'netcdf' else form}"
     plain = re.sub(r"[^A-Za-z0-9._-]+", "_", name)

@@ -1,6 +1,7 @@
 """Server-rendered pages. Templates escape everything, and a page may load and run nothing."""
 
 import base64
+from collections.abc import Container
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,9 @@ from fastapi.responses import HTMLResponse
 
 from models.base import DataError
 from models.version import __version__
-from service.presenters.sentences import summarise
-from service.rendering.exports import csv_chunks, with_context
-from service.rendering.tidy import tidy
+from service.rendering.exports import csv_chunks
+from service.rendering.pictures import render
+from service.rendering.presenter import Choice, Presenter
 from service.subject import Subject
 
 if TYPE_CHECKING:
@@ -38,38 +39,32 @@ def page(template: str, **values: Any) -> HTMLResponse:
     )
 
 
-def report(subject: Subject, standalone: bool) -> HTMLResponse:
-    from service.rendering.pictures import pictures_of, render
-    from service.rendering.style import Choice
-
-    pictures = []
-    for kind in pictures_of(subject):
+def report(
+    subject: Subject, presenter: Presenter, answer_tables: Container[type], standalone: bool
+) -> HTMLResponse:
+    """`answer_tables` are the types of answer that can be downloaded."""
+    pictures, drawn = presenter.pictures(subject), []
+    for kind in pictures:
         with suppress(DataError):  # not every picture suits every record
-            content, title = render(subject, kind, "svg", Choice())
-            pictures.append({"title": title, "source": _embedded("image/svg+xml", content)})
+            content, title = render(subject, pictures, kind, "svg", Choice())
+            drawn.append({"title": title, "source": _embedded("image/svg+xml", content)})
 
     url, downloads = subject.url, {}
     if subject.kind == "series":
         downloads = {} if standalone else {"Values (JSON)": f"{url}/values"}
     elif standalone:
-        downloads = {
-            "CSV": _embedded(
-                "text/csv", b"".join(csv_chunks(with_context(tidy(subject), subject.document)))
-            )
-        }
+        content = b"".join(csv_chunks(presenter.table.of(subject.document)))
+        downloads = {"CSV": _embedded("text/csv", content)}
     else:
         forms = {"JSON": "json", "CSV": "csv", "Parquet": "parquet", "NetCDF": "netcdf"}
         downloads = {name: f"{url}?format={form}" for name, form in forms.items()}
-        downloads |= (
-            {"Return levels (CSV)": f"{url}/return-levels?format=csv"}
-            if "parameters" in subject.document
-            else {}
-        )
+        for name in (asked.name for asked in subject.questions if asked.answer in answer_tables):
+            downloads[f"{name.replace('-', ' ').capitalize()} (CSV)"] = f"{url}/{name}?format=csv"
     return page(
         "report.html",
         subject=subject,
-        summary=summarise(subject),
-        pictures=pictures,
+        summary=presenter.summary(subject),
+        pictures=drawn,
         downloads=downloads,
         standalone=standalone,
     )

@@ -26,18 +26,32 @@ def span(lower: float | None, upper: float | None) -> str:
     return f"{figure(lower)} to {figure(upper)}"
 
 
-def forecast_table(forecast: dict[str, Any]) -> ShortTable:
-    steps, unit = forecast["steps"], f", {forecast['unit']}" if forecast["unit"] else ""
-    if steps[0]["point"]:
-        rows = [
-            [
-                step["label"],
-                figure(step["point"][0]),
-                span(*(edge[0] for edge in step["interval"].values())) if step["interval"] else "",
-            ]
-            for step in steps[:: 1 + (len(steps) - 1) // (2 * _ROWS)]
+def amount(value: float | None, document: dict[str, Any]) -> str:
+    """With the document's unit."""
+    return f"{figure(value)} {document['unit'] or ''}".strip()
+
+
+def _in_unit(document: dict[str, Any]) -> str:
+    return f", {document['unit']}" if document["unit"] else ""
+
+
+def steps_table(forecast: dict[str, Any]) -> ShortTable:
+    """Of a forecast of single steps."""
+    steps, unit = forecast["steps"], _in_unit(forecast)
+    rows = [
+        [
+            step["label"],
+            figure(step["point"][0]),
+            span(*(edge[0] for edge in step["interval"].values())) if step["interval"] else "",
         ]
-        return ShortTable(f"Forecast{unit}", ["", "Value", "Interval"], rows)
+        for step in steps[:: 1 + (len(steps) - 1) // (2 * _ROWS)]
+    ]
+    return ShortTable(f"Forecast{unit}", ["", "Value", "Interval"], rows)
+
+
+def quantiles_table(forecast: dict[str, Any]) -> ShortTable:
+    """Of a forecast of yearly curves."""
+    steps, unit = forecast["steps"], _in_unit(forecast)
     grid, curves = (
         forecast["grid"],
         sorted(steps[0]["quantiles"], key=lambda curve: curve["p"])[-4:],
@@ -63,9 +77,7 @@ def levels_table(answer: dict[str, Any]) -> ShortTable:
         for e in answer["levels"]
     ]
     caption = (
-        "Return levels"
-        + (f" in {answer['year']}" if answer["year"] else "")
-        + (f", {answer['unit']}" if answer["unit"] else "")
+        "Return levels" + (f" in {answer['year']}" if answer["year"] else "") + _in_unit(answer)
     )
     return ShortTable(
         caption,

@@ -1,16 +1,20 @@
 """What all pictures share. The colours are Okabe and Ito's, and viridis for years."""
 
 from calendar import month_abbr
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from models.arrays import Floats
 from service.subject import Subject
+
+# matplotlib is slow to load, and presenters are loaded at the start. They take these from here.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:
+    Axes = Figure = Any
 
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#0072B2",
@@ -35,17 +39,6 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Which part of a result to show."""
-
-    step: int = 1
-    p: float | None = None
-
-
-Draw = Callable[[Figure, Subject, Choice], str]
 
 
 def numbers(values: Any) -> Floats:
@@ -91,14 +84,14 @@ def plain_logarithms(axes: Axes, which: str = "x") -> None:
     axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
 
 
-def legend_below(figure: Figure, columns: int = 3, markers: float = 1) -> None:
+def legend_below(canvas: Figure, columns: int = 3, markers: float = 1) -> None:
     """Where it can hide nothing."""
     entries = {
         label: handle
-        for axes in figure.axes
+        for axes in canvas.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(
+    canvas.legend(
         entries.values(),
         entries.keys(),
         loc="outside lower center",

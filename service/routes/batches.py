@@ -11,22 +11,23 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field, create_model
 from sqlalchemy.orm import Session
 
-from models.analyses import kinds as analyses
+from models.analyses.fit_queries import LevelsQuery, Period
+from models.analyses.fit_questions import RETURN_LEVELS
+from models.analyses.kinds import KINDS
 from models.base import DataError, Frozen
-from models.extremes.risk.questions import Climate, return_levels
 from service.context import Running, Service
 from service.examples import BATCH_EXAMPLES
 from service.http.answers import Page, PageQuery, next_url
 from service.http.idempotency import IdempotencyKey, attempt_of
 from service.http.uploads import MOST_REQUEST_BYTES, received_file
 from service.http.waiting import Prefer
+from service.presenters.registry import ANSWER_TABLES, presenter_of
 from service.readers.files import parsed_json, validated
 from service.readers.isolated import read_upload
 from service.readers.options import FileOptions
 from service.readers.packed import MOST_STATIONS
 from service.rendering import exports, tidy
 from service.routes.jobs import Kind, Status
-from service.routes.questions import Period
 from service.subject import Subject
 from store import batches
 from store.backlog import check_room
@@ -36,6 +37,7 @@ from store.jobs import dismiss_where
 from store.rows import find, page
 from store.series import add_series
 from store.tables import BatchRow, Document, JobRow
+from workers.stored import named_inputs
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 
@@ -117,7 +119,8 @@ def _read(service: Service, batch_id: str) -> Batch:
         return _shown(session, find(session, BatchRow, batch_id))
 
 
-def _checked(content: bytes, with_file: bool) -> BatchSubmission:
+def _checked(content: bytes, with_file: bool) -> tuple[BatchSubmission, Any]:
+    """The submission, and its request as the kind's own type."""
     if len(content) > MOST_REQUEST_BYTES:
         raise DataError("The batch's JSON is too long. Send ids, or upload the series as a file.")
     document = parsed_json(content.decode(errors="replace"))
@@ -126,10 +129,10 @@ def _checked(content: bytes, with_file: bool) -> BatchSubmission:
         raise DataError(
             "Send either `series_ids`, or a multipart upload with the parts `batch` and `file`."
         )
-    typed = create_model("Typed", request=(analyses.REQUESTS[body.kind], ...))
+    typed = create_model("Typed", request=(KINDS[body.kind].request, ...))
     request = dict(validated(typed, {"request": body.request}))["request"]
-    analyses.check_alone(request)
-    return body.model_copy(update={"request": request.model_dump(mode="json")})
+    KINDS[body.kind].check_alone(request)
+    return body, request
 
 
 def _accept(
@@ -144,7 +147,7 @@ def _accept(
     if answer := first_answer(service.database, attempt := attempt_of(key, request, path, field)):
         return Batch.model_validate(answer)
     with path.open("rb") as file:
-        body = _checked(
+        body, asked = _checked(
             file.read(MOST_REQUEST_BYTES + 1) if field is None else field, field is not None
         )
     stations = [] if field is None else read_upload(path, options, every_station=True)
@@ -158,7 +161,10 @@ def _accept(
         for each in stations:
             series_id = None if each.error else add_series(session, each.summary, each.data).id
             members.append(batches.Member(series_id, each.summary["name"], each.error))
-        row, waiting[:] = batches.add_batch(session, body.kind, body.request, members)
+        further = named_inputs(KINDS[body.kind], asked)
+        row, waiting[:] = batches.add_batch(
+            session, body.kind, asked.model_dump(mode="json"), members, further
+        )
         return _shown(session, row).model_dump(mode="json")
 
     answer, _ = write_once(service.database, attempt, create)
@@ -227,7 +233,9 @@ def get_batch_results(
         jobs = batches.jobs_of(session, row.id)
     if query.period and row.kind != "fit":
         raise DataError(f"`period` is for a batch of fits, and this is one of {row.kind}s.")
-    inner = exports.contextual(tidy.LEVELS if query.period else tidy.LAYOUTS[row.kind])
+    result_type = KINDS[row.kind].result_type(row.request.get("model", {}).get("type"))
+    table = ANSWER_TABLES[RETURN_LEVELS.answer] if query.period else presenter_of(result_type).table
+    inner = table.layout.with_context()
     leading = {
         "series": int,
         "series_id": str,
@@ -269,6 +277,6 @@ def get_batch_results(
 def _result_rows(service: Service, job: JobRow, periods: list[float]) -> list[tuple[Any, ...]]:
     subject = Subject.load(service.database, job.kind, job.result_id or "")
     if not periods:
-        return list(exports.with_context(tidy.tidy(subject), subject.document).rows)
-    answer = return_levels(subject.reopened(), periods, Climate(None, {})).model_dump()
-    return list(exports.with_context(tidy.level_rows(answer), answer).rows)
+        return list(presenter_of(subject.presented_as).table.of(subject.document).rows)
+    answer = subject.ask(RETURN_LEVELS, LevelsQuery(period=periods))
+    return list(ANSWER_TABLES[type(answer)].of(answer.model_dump()).rows)

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from models.base import Frozen
+from models.base import Frozen, Id
 from service.context import Running, Service
-from service.http.answers import Id, Page, PageQuery, next_url
+from service.http.answers import Page, PageQuery, next_url
 from service.http.waiting import Prefer
 from store.jobs import dismiss_where
 from store.rows import find, page

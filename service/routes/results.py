@@ -3,22 +3,19 @@
 from datetime import datetime
 from functools import reduce
 from operator import or_
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import create_model
 
-from models.analyses.backtests import Backtest
-from models.analyses.kinds import Forecast, curves_of
-from models.analyses.registry import Diagnostic, Fit
-from models.base import Frozen
-from models.forecasts.functional.model import with_curves
-from models.forecasts.functional.spec import FunctionalFit
+from models.analyses.kinds import KINDS
+from models.base import Frozen, Id
 from service.context import Running
-from service.http.answers import DeleteQuery, Id, Page, PageQuery, json_response, next_url
+from service.http.answers import DeleteQuery, Page, PageQuery, json_response, next_url
+from service.presenters.registry import presenter_of
 from service.readers.reading import Text
 from service.rendering import exports
-from service.rendering.tidy import tidy
+from service.rendering.presenter import Extras
 from service.subject import Subject, identity
 from store.deleting import delete_item
 from store.rows import page
@@ -33,10 +30,15 @@ class Stored(Frozen):
     created: datetime
 
 
-def _stored(results: Any, **links: Any) -> Any:
-    """The schema of a result, or of a union of them, with the fields that the store adds."""
-    members = get_args(results) or [results]
-    stored = [create_model(f"Stored{m.__name__}", __base__=(m, Stored), **links) for m in members]
+def _stored(kind: str) -> Any:
+    """The schema of a kind's results, with the fields that the store adds."""
+    links: dict[str, Any] = {
+        name: str for name in RESULT_TABLES[kind].links if name not in Stored.model_fields
+    }
+    stored = [
+        create_model(f"Stored{result.__name__}", __base__=(result, Stored), **links)
+        for result in KINDS[kind].schemas()
+    ]
     return reduce(or_, stored)
 
 
@@ -61,49 +63,34 @@ class FormatQuery(Frozen):
     """By default from `Accept`, or JSON."""
 
 
-class FitQuery(FormatQuery):
-    curves: bool = False
-    """Add each year's location, scale and shape on the grid."""
-    draws: bool = False
-    """Add the posterior or bootstrap draws."""
+class FitQuery(Extras, FormatQuery):
+    pass
 
 
-def _answer(subject: Subject, request: Request, asked: exports.Format | None) -> Response:
-    if (form := exports.wanted_format(request, asked)) == "json":
-        return json_response(subject.document)
-    table = exports.with_context(tidy(subject), subject.document)
-    facts = exports.provenance(subject.document, subject.name)
-    return exports.export(table, form, facts, f"{subject.name or 'series'}-{subject.kind}")
-
-
-@router.get("/fits/{id}", response_model=_stored(Fit), responses=exports.EXPORTS, tags=["fits"])
-def get_fit(
-    id: str, request: Request, query: Annotated[FitQuery, Query()], service: Running
-) -> Response:
-    subject = Subject.load(service.database, "fit", id)
-    if query.curves and isinstance(fit := subject.fit, FunctionalFit):
-        subject.document |= with_curves(fit, curves_of(fit, subject.series)).model_dump(mode="json")
-    if "coefficients" in subject.document and not query.draws:
-        subject.document["coefficients"] = subject.document["coefficients"] | {"draws": None}
-    return _answer(subject, request, query.format)
-
-
-def _add_collection(kind: str, filters: Any, schema: Any = None) -> None:
+def _add_collection(kind: str, filters: Any = ResultQuery, asked: Any = FormatQuery) -> None:
     path, table = f"/{kind}s", RESULT_TABLES[kind]
 
+    @router.get(
+        path + "/{id}",
+        response_model=_stored(kind),
+        responses=exports.EXPORTS,
+        name=f"get_{kind}",
+        tags=[f"{kind}s"],
+    )
     def get_result(
-        id: str, request: Request, query: Annotated[FormatQuery, Query()], service: Running
+        id: str, request: Request, query: Annotated[asked, Query()], service: Running
     ) -> Response:
-        return _answer(Subject.load(service.database, kind, id), request, query.format)
-
-    if schema:
-        router.get(
-            path + "/{id}",
-            response_model=schema,
-            responses=exports.EXPORTS,
-            name=f"get_{kind}",
-            tags=[f"{kind}s"],
-        )(get_result)
+        subject = Subject.load(service.database, kind, id)
+        presenter = presenter_of(subject.presented_as)
+        if (form := exports.wanted_format(request, query.format)) == "json":
+            response = json_response(presenter.shown(subject, query))
+        else:
+            facts = exports.provenance(subject.document, subject.name)
+            stem = f"{subject.name or 'series'}-{kind}"
+            response = exports.export(presenter.table.of(subject.document), form, facts, stem)
+        if links := [f'<{subject.url}/{q.name}>; rel="{q.name}"' for q in subject.questions]:
+            response.headers["Link"] = ", ".join(links)
+        return response
 
     @router.get(path, name=f"list_{kind}s", tags=[f"{kind}s"])
     def list_results(
@@ -124,7 +111,7 @@ def _add_collection(kind: str, filters: Any, schema: Any = None) -> None:
             delete_item(session, kind, id, query.cascade)
 
 
-_add_collection("fit", ResultQuery)
-_add_collection("forecast", ForecastQuery, _stored(Forecast, fit_id=str))
-_add_collection("backtest", ResultQuery, _stored(Backtest))
-_add_collection("diagnostic", ResultQuery, _stored(Diagnostic))
+_add_collection("fit", asked=FitQuery)
+_add_collection("forecast", filters=ForecastQuery)
+_add_collection("backtest")
+_add_collection("diagnostic")

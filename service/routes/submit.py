@@ -5,26 +5,26 @@ from typing import Annotated, Any, Self
 
 from fastapi import APIRouter, Body, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import model_validator
+from pydantic import create_model, model_validator
 from sqlalchemy.orm import Session
 
-from models.analyses import kinds as analyses
-from models.analyses.backtests import BacktestRequest
+from models.analyses.kinds import KINDS, Kind
 from models.base import Frozen
-from service import examples
 from service.context import Running, Service
+from service.examples import JOB_EXAMPLES
 from service.http.idempotency import IdempotencyKey, attempt_of
 from service.http.waiting import Prefer
 from service.readers.json_series import SeriesBody, read_json
 from service.readers.packed import Packed
-from service.routes.jobs import Job, Kind, read_job, shown
+from service.routes.jobs import Job, read_job, shown
 from store.backlog import check_room
 from store.idempotency import first_answer, write_once
+from store.inputs import Input, hold, inputs_of, series_input
 from store.jobs import add_job
 from store.rows import find
 from store.series import add_series
-from store.tables import Document, SeriesRow
-from workers.stored import load_covariates, load_fit, load_series
+from store.tables import Document, FitRow
+from workers.stored import load_inputs, named_inputs
 
 router = APIRouter(prefix="/v1")
 
@@ -53,11 +53,7 @@ class Source(Frozen):
         return self
 
 
-class FitSubmission(analyses.FitRequest, Source):
-    pass
-
-
-class ForecastSubmission(analyses.ForecastRequest, Source):
+class FromFit(Frozen):
     fit_id: str | None = None
     """A stored fit to forecast from, in place of a series and a model."""
 
@@ -70,45 +66,42 @@ class ForecastSubmission(analyses.ForecastRequest, Source):
         return self
 
 
-class BacktestSubmission(BacktestRequest, Source):
-    pass
+def _submission(kind: Kind) -> Any:
+    """The kind's request, and where its data comes from."""
+    bases = (FromFit, kind.request, Source) if kind.takes_a_fit else (kind.request, Source)
+    return create_model(f"{kind.name.capitalize()}Submission", __base__=bases)
 
 
-class DiagnosticSubmission(analyses.DiagnosticRequest, Source):
-    pass
+SUBMISSIONS = {name: _submission(kind) for name, kind in KINDS.items()}
 
 
-Submission = DiagnosticSubmission | FitSubmission | ForecastSubmission | BacktestSubmission
+def _stored_inputs(session: Session, kind: Kind, body: Any) -> list[Input]:
+    """All that the job reads, but a series that came with the request."""
+    if kind.takes_a_fit and body.fit_id is not None:
+        fit = find(session, FitRow, body.fit_id)
+        return [*inputs_of(session, fit.id), Input("fit", "fit", fit.id)]
+    own = [] if body.series else [series_input(body.series_id)]
+    return [*own, *named_inputs(kind, body)]
 
 
-def _accept(
-    service: Service, kind: Kind, body: Submission, key: str | None, request: Request
-) -> Job:
+def _accept(service: Service, kind: Kind, body: Any, key: str | None, request: Request) -> Job:
     """Refuse what can be refused now, commit the job, and only then publish it."""
     attempt = attempt_of(key, request, body.model_dump_json().encode() if key else None)
     if answer := first_answer(service.database, attempt):
         return Job.model_validate(answer)
-    fit_id, series_id = getattr(body, "fit_id", None), body.series_id or ""
     reading = read_json(body.series) if body.series else None
     with service.database.read() as session:
-        if isinstance(body, ForecastSubmission) and fit_id is not None:
-            fit, series_id = load_fit(session, fit_id)
-            analyses.forecasting(fit, body)
-        others = load_covariates(session, getattr(body, "covariates", {}))
-        series = reading.series if reading else load_series(session, series_id)
-    if fit_id is None:
-        analyses.check(body, series, others)
+        stored = _stored_inputs(session, kind, body)
+        inputs = load_inputs(session, stored, reading.series if reading else None)
+    kind.check(body, inputs)
     packed = Packed.of(reading) if reading else None
 
     def create(session: Session) -> Document:
         check_room(session, service.settings.queue_limit)
-        row = (
-            add_series(session, packed.summary, packed.data)
-            if packed
-            else find(session, SeriesRow, series_id, "keep")
-        )
+        hold(session, stored)
+        new = [series_input(add_series(session, packed.summary, packed.data).id)] if packed else []
         asked = body.model_dump(mode="json", exclude={"series", "series_id", "fit_id"})
-        return shown(add_job(session, kind, asked, row.id, fit_id)).model_dump(mode="json")
+        return shown(add_job(session, kind.name, asked, stored + new)).model_dump(mode="json")
 
     answer, is_new = write_once(service.database, attempt, create)
     if is_new:
@@ -116,16 +109,16 @@ def _accept(
     return Job.model_validate(answer)
 
 
-def _add_route(kind: Kind, submission: Any, shown_examples: Any, description: str) -> None:
+def _add_route(kind: Kind, submission: Any) -> None:
     @router.post(
-        f"/{kind}s",
+        f"/{kind.name}s",
         status_code=202,
-        name=f"create_{kind}",
-        tags=[f"{kind}s"],
-        description=description,
+        name=f"create_{kind.name}",
+        tags=[f"{kind.name}s"],
+        description=kind.description,
     )
     async def create(
-        body: Annotated[submission, Body(openapi_examples=shown_examples)],
+        body: Annotated[submission, Body(openapi_examples=JOB_EXAMPLES[kind.name])],
         request: Request,
         response: Response,
         service: Running,
@@ -139,22 +132,5 @@ def _add_route(kind: Kind, submission: Any, shown_examples: Any, description: st
         )
 
 
-_add_route("fit", FitSubmission, examples.FIT_EXAMPLES, "Fit a model and store its parameters.")
-_add_route(
-    "forecast",
-    ForecastSubmission,
-    examples.FORECAST_EXAMPLES,
-    "Forecast the coming years' quantile curves, from a series or a stored fit.",
-)
-_add_route(
-    "backtest",
-    BacktestSubmission,
-    examples.BACKTEST_EXAMPLES,
-    "Score models on the last years of a series, each forecast from the years before it.",
-)
-_add_route(
-    "diagnostic",
-    DiagnosticSubmission,
-    examples.DIAGNOSTIC_EXAMPLES,
-    "Examine a series' extremes without fitting a model to keep.",
-)
+for name, each in KINDS.items():
+    _add_route(each, SUBMISSIONS[name])

@@ -9,12 +9,15 @@ from sqlalchemy import select
 
 from models.base import Frozen, Probability
 from service.context import Running
+from service.presenters.registry import ANSWER_TABLES, presenter_of
 from service.readers.reading import Text
 from service.rendering import pages
+from service.rendering.pictures import render
+from service.rendering.presenter import Choice
 from service.routes.jobs import shown
 from service.subject import Subject
 from store.rows import page
-from store.tables import RESULT_TABLES, JobRow, SeriesRow
+from store.tables import STORED_TABLES, JobRow, SeriesRow
 
 router = APIRouter()
 
@@ -62,14 +65,10 @@ def _add_views(kind: str) -> None:
         responses=images,
     )
     def plot(id: str, query: Annotated[PlotQuery, Query()], service: Running) -> Response:
-        from service.rendering.pictures import render
-        from service.rendering.style import Choice
-
+        subject = Subject.load(service.database, kind, id)
+        pictures = presenter_of(subject.presented_as).pictures(subject)
         content, _ = render(
-            Subject.load(service.database, kind, id),
-            query.kind,
-            query.format,
-            Choice(query.step, query.p),
+            subject, pictures, query.kind, query.format, Choice(query.step, query.p)
         )
         return Response(content, headers=pages.INERT, media_type=_IMAGES[query.format])
 
@@ -80,8 +79,10 @@ def _add_views(kind: str) -> None:
         response_class=HTMLResponse,
     )
     def report(id: str, query: Annotated[ReportQuery, Query()], service: Running) -> HTMLResponse:
-        return pages.report(Subject.load(service.database, kind, id), query.standalone)
+        subject = Subject.load(service.database, kind, id)
+        presenter = presenter_of(subject.presented_as)
+        return pages.report(subject, presenter, ANSWER_TABLES, query.standalone)
 
 
-for each in ("series", *RESULT_TABLES):
+for each in STORED_TABLES:
     _add_views(each)

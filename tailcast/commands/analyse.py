@@ -17,7 +17,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 
-from service.rendering.short_tables import ShortTable, figure, forecast_table, levels_table
+from service.rendering.short_tables import (
+    ShortTable,
+    figure,
+    levels_table,
+    quantiles_table,
+    steps_table,
+)
 from tailcast.commands.temporary import temporary_service
 
 OUTPUTS = {
@@ -123,14 +129,15 @@ def _analyse(client: httpx.Client, task: Task, delivery: Delivery) -> list[str]:
         )
 
     url = job["result_url"]
-    result, levels = _checked(client.get(url)).json(), None
+    fetched = _checked(client.get(url))
+    result, levels = fetched.json(), None
     periods = {"period": task.periods} if task.periods else {}
-    if "parameters" in result:
+    if "return-levels" in fetched.links:
         levels = _checked(client.get(f"{url}/return-levels", params=periods)).json()
     if delivery.as_json:
         print(json.dumps(result | ({"return_levels": levels} if levels else {})))
     else:
-        _show(series, result, levels)
+        _show(task, series, result, levels)
     for path in delivery.outputs:
         route, query = OUTPUTS[path.suffix.lower()]
         as_levels = levels and not route and query
@@ -173,7 +180,9 @@ def _checked(response: httpx.Response) -> httpx.Response:
     )
 
 
-def _show(series: dict[str, Any], result: dict[str, Any], levels: dict[str, Any] | None) -> None:
+def _show(
+    task: Task, series: dict[str, Any], result: dict[str, Any], levels: dict[str, Any] | None
+) -> None:
     dates = f", {series['start']} to {series['end']}" if series["start"] else ""
     _OUT.print(
         f"{series['name']}: {series['count']:,} values{dates}. Model: {result['model']['type']}."
@@ -186,8 +195,8 @@ def _show(series: dict[str, Any], result: dict[str, Any], levels: dict[str, Any]
                 for name, entry in result["parameters"].items()
             )
         )
-    elif "steps" in result:
-        _print(forecast_table(result))
+    elif task.collection == "forecasts":
+        _print(steps_table(result) if result["steps"][0]["point"] else quantiles_table(result))
         for entry in result["track_record"]["quantiles"][-1:] if result["track_record"] else []:
             _OUT.print(
                 f"Track record of the {100 * entry['p']:g}% quantile: passed {entry['observed']} "

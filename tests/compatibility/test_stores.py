@@ -1,47 +1,119 @@
-"""What an earlier version stored opens whole."""
+"""What an earlier version stored opens whole.
+
+What is stored must come back exactly. What is computed from it may improve, so it is held near the
+old answer, not to it.
+"""
 
 import json
 import lzma
+from datetime import UTC, datetime
 
+import numpy as np
 import pytest
+from sqlalchemy import MetaData, create_engine, insert, select
 
-from models.analyses.registry import FITS
+from models.analyses.kinds import KINDS
+from store.database import Database
+from store.migrate import migrate
 from tests.compatibility.write_store import STORES
+from tests.support.client import problem
 from tests.support.servers import Api
+from workers.settings import Settings
+
+NAMES = sorted(path.name.split(".")[0] for path in STORES.glob("*.db.xz"))
+# As a share of a temperature near 25 °C: 0.25 °C.
+NEAR = {"rel": 0.01, "abs": 0.01}
 
 
-def assert_holds(now, then, where, tolerance):
+def answers_of(name):
+    return json.loads(lzma.decompress((STORES / f"{name}.json.xz").read_bytes()))
+
+
+def restore(name, folder, database_url):
+    """The store as its release left it: the file itself, or its rows in that release's schema."""
+    path = folder / "test.db"
+    path.write_bytes(lzma.decompress((STORES / f"{name}.db.xz").read_bytes()))
+    if database_url.startswith("sqlite"):
+        return
+    source = create_engine(f"sqlite:///{path}")
+    target = Database(Settings(database_url=database_url).database_url, pooled=False)
+    migrate(target, name[:4])
+    (tables := MetaData()).reflect(source)
+    (theirs := MetaData()).reflect(target.engine)
+    with source.connect() as old, target.writer.begin() as new:
+        for table in (each for each in tables.sorted_tables if each.name != "alembic_version"):
+            for row in old.execute(select(table)).mappings():
+                cells = {
+                    column: cell.replace(tzinfo=UTC) if isinstance(cell, datetime) else cell
+                    for column, cell in row.items()
+                    if cell is not None
+                }
+                new.execute(insert(theirs.tables[table.name]), cells)
+    source.dispose()
+
+
+def assert_holds(now, then, where, tolerance=None):
     """Everything that was there still is. Fields may have been added."""
     if isinstance(then, dict):
         for name, part in then.items():
             assert name in now, f"{where}.{name}"
-            assert_holds(now[name], part, f"{where}.{name}", tolerance)
+            if tolerance and name == "warnings":
+                assert {each["code"] for each in part} <= {each["code"] for each in now[name]}
+            else:
+                assert_holds(now[name], part, f"{where}.{name}", tolerance)
     elif isinstance(then, list):
         for ours, theirs in zip(now, then, strict=True):
             assert_holds(ours, theirs, where, tolerance)
     else:
-        assert now == (
-            pytest.approx(then, rel=tolerance, abs=1e-12) if isinstance(then, float) else then
-        ), where
+        near = tolerance and isinstance(then, float)
+        assert now == (pytest.approx(then, **tolerance) if near else then), where
 
 
-@pytest.mark.parametrize("name", sorted(path.name.split(".")[0] for path in STORES.glob("*.db.xz")))
-def test_an_old_store_answers_as_it_did_and_its_fits_still_forecast(name, tmp_path):
-    (tmp_path / "tailcast.db").write_bytes(lzma.decompress((STORES / f"{name}.db.xz").read_bytes()))
-    answers = json.loads(lzma.decompress((STORES / f"{name}.json.xz").read_bytes()))
-    with Api(tmp_path) as server:
+def assert_forecasts_again(client, then):
+    (old,) = then["steps"][0]["quantiles"]
+    request = {"quantiles": [old["p"]], "bands": then["bands"] and {"draws": 20}}
+    (step,) = client.run("forecasts", fit_id=then["fit_id"], **request)["steps"]
+    (new,) = step["quantiles"]
+    assert step["label"] == then["steps"][0]["label"]
+    assert_holds(new["value"], old["value"], then["id"], NEAR)
+    if old["pointwise"]:
+        # From 20 draws, another stream of random numbers alone can move a width by a third.
+        ours, theirs = (
+            np.subtract(curve["pointwise"]["upper"], curve["pointwise"]["lower"]).mean()
+            for curve in (new, old)
+        )
+        assert 0.6 < ours / theirs < 1 / 0.6
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_old_store_opens_whole_and_its_work_goes_on(name, database_url, tmp_path):
+    restore(name, tmp_path, database_url)
+    answers = answers_of(name)
+    waiting, repeats = answers.pop("waiting", []), answers.pop("repeats", [])
+    with Api(tmp_path, database_url=database_url) as server:
+        client = server.client
         for url, then in answers.items():
-            # What is stored is exact; what is worked out from it may differ by rounding.
-            assert_holds(server.client.fetch(url), then, url, 1e-5 if "?" in url else 0)
-            if "steps" in then and "fit_id" in then:
-                again = server.client.run(
-                    "forecasts", fit_id=then["fit_id"], quantiles=[0.9], bands={"draws": 20}
-                )
-                assert_holds(again["steps"], then["steps"], url, 1e-5)
+            assert_holds(client.fetch(url), then, url, NEAR if "?" in url else None)
+        for job in waiting:
+            assert client.result(job)["series_id"] == job["series_id"]
+        for sent in repeats:
+            headers = {"Idempotency-Key": sent["key"]}
+            again = client.post(sent["url"], json=sent["json"], headers=headers)
+            assert again.json().get("id") == sent["id"], again.text
+        forecasts = [then for then in answers.values() if "fit_id" in then]
+        for then in forecasts:
+            assert_forecasts_again(client, then)
+
+        assert "forecasts (" in problem(client.delete(f"/v1/fits/{forecasts[0]['fit_id']}"), 409)
+        for series in client.fetch("/v1/series")["items"]:
+            assert client.delete(f"/v1/series/{series['id']}?cascade=true").status_code == 204
+        assert [client.fetch(f"/v1/{kind}s")["items"] for kind in KINDS] == [[]] * len(KINDS)
+        assert [
+            job["result_url"] for job in client.fetch("/v1/jobs")["items"] if job["result_url"]
+        ] == []
 
 
 def test_the_newest_store_holds_every_kind_of_fit():
-    answers = json.loads(lzma.decompress(max(STORES.glob("*.json.xz")).read_bytes()))
-    assert {answer["model"]["type"] for answer in answers.values() if "model" in answer} >= set(
-        FITS
-    )
+    stored = [answer for answer in answers_of(NAMES[-1]).values() if "model" in answer]
+    fits = set(KINDS["fit"].answers()) - {"auto"}
+    assert {answer["model"]["type"] for answer in stored} >= fits

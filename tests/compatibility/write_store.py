@@ -1,7 +1,7 @@
 """Writes a store with every kind of result, and its answers.
 
-Run `python -m tests.compatibility.write_store NAME` once for each new storage format. A store that
-has been released is never written again.
+Run `python -m tests.compatibility.write_store NAME [PROGRAM]` once for each release, with the path
+of its `tailcast` if that is not this one. A store that has been released is never written again.
 """
 
 import json
@@ -13,7 +13,8 @@ from contextlib import closing
 from pathlib import Path
 
 from service import synthetic
-from tests.support.servers import Api
+from tests.support import records
+from tests.support.servers import BIN, Api, Redis
 
 STORES = Path(__file__).with_name("stores")
 SMALL = {"quantiles": [0.9], "bands": {"draws": 20}}
@@ -51,8 +52,15 @@ REQUESTS = [
     ("diagnostics", {"model": {"type": "extremal_index", "path_points": 5}}),
 ]
 
+DAILY_REQUESTS = [
+    ("forecasts", SMALL | {"model": {"type": "calibrated", "year_start": "07-15"}}),
+    ("fits", {"model": {"type": "gev", "block": "water_year", "min_coverage": 0.8}}),
+    ("fits", {"model": {"type": "gpd", "threshold": 27, "months": [6, 7, 8], "rate": ["time"]}}),
+]
+
 
 def fill(client):
+    """Returns the jobs to leave waiting, and the requests that came with an Idempotency-Key."""
     monthly = client.upload(synthetic.monthly_maxima())["id"]
     warming = client.upload(
         {"time": list(range(2000, 2040)), "values": [(n / 40) ** 2 for n in range(40)]}
@@ -72,6 +80,25 @@ def fill(client):
         "series_ids": [monthly, "none"],
     }
     client.post("/v1/batches", json=batch, headers={"Prefer": "wait=60", "Idempotency-Key": "kept"})
+    daily = client.upload(records.as_json(records.daily(2014, 2025), unit="°C"))["id"]
+    forecast, *_ = [client.run(name, series_id=daily, **body) for name, body in DAILY_REQUESTS]
+
+    keyed = [
+        ("fits", {"series_id": monthly, "model": {"type": "gpd", "threshold": 27}}),
+        ("fits", {"series_id": monthly, "model": {"type": "gev"}}),
+        ("forecasts", {"fit_id": forecast["fit_id"], "quantiles": [0.5], "bands": None}),
+        ("forecasts", {"series_id": monthly, "model": {"type": "boot_expos"}, **SMALL}),
+        (
+            "diagnostics",
+            {"series_id": monthly, "model": {"type": "thresholds", "thresholds": [27]}},
+        ),
+    ]
+    repeats = []
+    for key, (name, body) in enumerate(keyed):
+        job = client.post(f"/v1/{name}", json=body, headers={"Idempotency-Key": str(key)}).json()
+        repeats.append({"url": f"/v1/{name}", "json": body, "key": str(key), "id": job["id"]})
+        client.result(job)
+    return [("fits", with_covariate | {"series_id": monthly}), keyed[2]], repeats
 
 
 def urls(client):
@@ -96,9 +123,14 @@ def urls(client):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        with Api(folder) as server:
-            fill(server.client)
+        program = sys.argv[2] if len(sys.argv) > 2 else BIN / "tailcast"
+        with Api(folder, program) as server:
+            later, repeats = fill(server.client)
             answers = {url: server.client.fetch(url) for url in urls(server.client)}
+        # With a broker and no worker, jobs stay as an upgrade may find them.
+        with Redis(folder) as broker, Api(folder, program, broker_url=broker.url) as server:
+            waiting = [server.client.submit(name, **body) for name, body in later]
+        answers |= {"waiting": waiting, "repeats": repeats}
         with closing(sqlite3.connect(f"{folder}/tailcast.db")) as database:
             database.execute("VACUUM INTO ?", [f"{folder}/copy.db"])
         (STORES / f"{sys.argv[1]}.db.xz").write_bytes(

@@ -4,11 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from models.analyses.kinds import outlook_of
 from models.base import DataError, Scope
 from models.records.curves import CurveSpec, cut_curves
 from models.records.series import make_series
-from tests.support.records import altered, codes, daily, edges, fit, forecast, rain
+from tests.support.records import altered, codes, daily, edges, fit, forecast, outlook_of, rain
 
 MODEL = {"type": "calibrated"}
 BANDS = {"draws": 100}

@@ -2,12 +2,24 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.analyses.kinds import ForecastRequest, curves_of, parse_fit, run_forecast
+from models.analyses.curve_methods import curves_of
+from models.analyses.requests import ForecastRequest
 from models.base import DataError
 from models.forecasts.functional.model import with_curves
 from models.records.series import make_series
 from service import synthetic
-from tests.support.records import PAPER_MODEL, altered, codes, daily, edges, fit, forecast, rain
+from tests.support.records import (
+    PAPER_MODEL,
+    altered,
+    codes,
+    daily,
+    edges,
+    fit,
+    forecast,
+    parse_fit,
+    rain,
+    run_forecast,
+)
 
 BANDS = {"draws": 200}
 SMALL_SEARCH = {"location": "auto", "scale": 3}

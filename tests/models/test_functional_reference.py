@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from models.analyses.kinds import curves_of
+from models.analyses.curve_methods import curves_of
 from models.forecasts.functional.model import with_curves
 from tests.support.records import PAPER_MODEL, codes, fit, forecast
 from tests.support.shared import TEMPERATURE_STATIONS, read_table, reference, station

@@ -50,3 +50,12 @@ def test_every_error_is_a_problem_document(api, method, url, status, cause):
 
 def test_health(api):
     assert api.fetch("/healthz")["status"] == api.fetch("/readyz")["status"] == "ok"
+
+
+def test_a_fit_outlives_the_covariate_that_it_copied(api, series_id):
+    warming = api.upload({"time": list(range(1980, 2030)), "values": list(range(50))})["id"]
+    model = {"type": "gev", "location": ["warming"]}
+    fit = api.run("fits", series_id=series_id, model=model, covariates={"warming": warming})
+    levels = api.fetch(f"/v1/fits/{fit['id']}/return-levels")
+    assert api.delete(f"/v1/series/{warming}").status_code == 204
+    assert api.fetch(f"/v1/fits/{fit['id']}/return-levels") == levels

@@ -1,3 +1,4 @@
+import gzip
 import json
 import subprocess
 
@@ -95,3 +96,23 @@ def test_a_command_that_cannot_start_says_why(tmp_path, arguments, settings, cau
     assert cause in stopped.stderr
     assert "Traceback" not in stopped.stderr
     assert "secret" not in stopped.stderr
+
+
+@pytest.mark.parametrize("start", [[BIN / "tailcast"], [BIN / "python", "-m", "tailcast"]])
+def test_the_users_own_modules_of_the_same_names_are_left_alone(tmp_path, start):
+    for name in (
+        "models.py",
+        "store.py",
+        "service/__init__.py",
+        "workers/__init__.py",
+        "migrations/env.py",
+    ):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("raise SystemExit('The user\\'s module was imported')")
+    # A packed file is read by one child process, and the job is run by another.
+    (tmp_path / "station.csv.gz").write_bytes(gzip.compress(synthetic.daily_csv()))
+    environment = clean_environment() | {"PYTHONPATH": "."}
+    command = [*start, "fit", "station.csv.gz"]
+    ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    assert "Return levels" in ended.stdout

@@ -4,6 +4,7 @@ import pytest
 from sqlalchemy import update
 
 from store import jobs
+from store.inputs import series_input
 from store.tables import JobRow
 
 EXPIRED, LIVE = -1, 60
@@ -20,7 +21,7 @@ def do(database):
 
 @pytest.fixture
 def job_id(do):
-    return do(jobs.add_job, "fit", {}, "0" * 32).id
+    return do(jobs.add_job, "fit", {}, [series_input("0" * 32)]).id
 
 
 def state(do, job_id):
@@ -62,7 +63,7 @@ def test_a_cancelled_job_cannot_succeed(do, job_id):
 
 
 def test_waiting_jobs_are_published_again_in_bounded_steps_and_then_left_alone(do):
-    waiting = [do(jobs.add_job, "fit", {}, "0" * 32).id for _ in range(3)]
+    waiting = [do(jobs.add_job, "fit", {}, [series_input("0" * 32)]).id for _ in range(3)]
     do(lambda session: session.execute(update(JobRow).values(deadline=0)))
     assert [do(jobs.take_overdue, 2) for _ in range(3)] == [waiting[:2], waiting[2:], []]
     assert state(do, waiting[0]) == ("accepted", 0)

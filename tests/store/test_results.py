@@ -1,13 +1,14 @@
 import pytest
 from sqlalchemy import func, select
 
-from models.analyses.kinds import ForecastRequest, run_forecast
+from models.analyses.requests import ForecastRequest
 from store.deleting import delete_item
 from store.errors import InUseError
+from store.inputs import Input, series_input
 from store.results import add_result, read_result
 from store.series import add_series
 from store.tables import ParameterSetRow, PredictionBandRow
-from tests.support.records import PAPER_MODEL, daily
+from tests.support.records import PAPER_MODEL, daily, run_forecast
 
 
 def rows(session):
@@ -20,8 +21,11 @@ def test_results_come_back_exactly_and_leave_with_their_series(database):
     fit, forecast = (result.model_dump(mode="json") for result in run_forecast(request, daily()))
     with database.write() as session:
         series_id = add_series(session, {"name": None}, b"").id
-        fit_id = add_result(session, "fit", fit, series_id=series_id)
-        forecast_id = add_result(session, "forecast", forecast, series_id=series_id, fit_id=fit_id)
+        inputs = [series_input(series_id)]
+        fit_id = add_result(session, "fit", fit, inputs)
+        forecast_id = add_result(
+            session, "forecast", forecast, [*inputs, Input("fit", "fit", fit_id)]
+        )
     with database.read() as session:
         assert rows(session) == [40, 6]
         assert read_result(session, "fit", fit_id)[1] == fit

@@ -9,8 +9,9 @@ from contextlib import suppress
 import httpx
 import psutil
 
-from models.analyses.kinds import ForecastRequest, run_forecast
+from models.analyses.requests import ForecastRequest
 from tests.support import records
+from tests.support.records import run_forecast
 from tests.support.servers import Postgres, celery_stack, wait_until
 from workers.broker import TASK, celery_app
 

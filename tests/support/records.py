@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from models.analyses.kinds import (
-    DiagnosticRequest,
-    FitRequest,
-    ForecastRequest,
-    parse_fit,
-    run_diagnostic,
-    run_fit,
-    run_forecast,
-)
+from models.analyses.extremes_methods import COVARIATE
+from models.analyses.kinds import KINDS
+from models.analyses.method import Inputs
+from models.analyses.registry import METHODS
+from models.analyses.requests import DiagnosticRequest, FitRequest, ForecastRequest
+from models.base import DEFAULT_SEED
 from models.extremes.risk.intervals import IntervalOptions, Reopened
 from models.extremes.risk.questions import Climate, return_levels
 from models.records.series import make_series
@@ -48,8 +45,23 @@ def as_json(series, **labels):
     return {"time": series.stamps(), "values": values, **labels}
 
 
+def parse_fit(document):
+    return KINDS["fit"].parse(document)
+
+
+def run_forecast(request, series, stored=None):
+    """The fit, and the forecast."""
+    results = KINDS["forecast"].run(request, Inputs(series, fit=stored))
+    return results.get("fit", stored), results["forecast"]
+
+
+def outlook_of(stored, series, horizon, draws=None, seed=DEFAULT_SEED):
+    return METHODS[stored.model.type].forecasts.outlook(stored, series, horizon, draws, seed)
+
+
 def fit(series, model, others=None, **request):
-    return run_fit(FitRequest(model=model, **request), series, others)
+    inputs = Inputs(series, {COVARIATE + name: other for name, other in (others or {}).items()})
+    return KINDS["fit"].run(FitRequest(model=model, **request), inputs)["fit"]
 
 
 def fitted(series, model, interval="auto", **request):
@@ -63,7 +75,9 @@ def level(reopened, period=100, year=None, **covariates):
 
 
 def diagnostic(series, model, **request):
-    return run_diagnostic(DiagnosticRequest(model=model, **request), series)
+    return KINDS["diagnostic"].run(DiagnosticRequest(model=model, **request), Inputs(series))[
+        "diagnostic"
+    ]
 
 
 def forecast(series, model=PAPER_MODEL, **request):

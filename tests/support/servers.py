@@ -91,11 +91,12 @@ class Process:
 
 
 class Api(Process):
-    def __init__(self, folder, program=BIN / "tailcast", **settings):
+    def __init__(self, folder, program=BIN / "tailcast", environment=None, **settings):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         command = [program, "serve", "--port", self.port]
-        super().__init__(command, folder, clean_environment(**{"concurrency": 1} | settings))
+        variables = clean_environment(**{"concurrency": 1} | settings) | (environment or {})
+        super().__init__(command, folder, variables)
         self.client = Client(self.url)
 
     def __exit__(self, *_):

@@ -1,20 +1,21 @@
-"""Pictures of block maxima and peaks."""
+"""The pictures of a fit of block maxima or peaks."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from models.analyses.fit_questions import reopened
 from models.base import DataError
 from models.extremes.risk.checking import diagnose
 from models.extremes.risk.intervals import IntervalOptions
 from models.extremes.risk.peaks import predictive_peaks
 from models.extremes.risk.questions import Climate, rate_of_period
+from service.rendering.presenter import Choice
 from service.rendering.style import (
     BLUE,
     COLOURS,
     DASHES,
     GREY,
     VERMILION,
-    Choice,
+    Figure,
     legend_below,
     measured,
     numbers,
@@ -24,8 +25,8 @@ from service.rendering.style import (
 from service.subject import Subject
 
 
-def return_levels(figure: Figure, subject: Subject, _: Choice) -> str:
-    fit, axes = subject.reopened(), figure.subplots()
+def draw_return_levels(canvas: Figure, subject: Subject, _: Choice) -> str:
+    fit, axes = reopened(subject), canvas.subplots()
     checks = diagnose(fit)
     if not (levels := [level.model_dump() for level in checks.return_level_plot]):
         raise DataError("The series has no dates. Fit it again with `model.per_year`.")
@@ -49,12 +50,12 @@ def return_levels(figure: Figure, subject: Subject, _: Choice) -> str:
         )
     plain_logarithms(axes)
     axes.set(xlabel="Return period (years)", ylabel=measured(subject, "Level"))
-    legend_below(figure)
+    legend_below(canvas)
     return "Return levels" + f" in {fit.last_year}" * (checks.extremes.period is None)
 
 
-def over_the_years(figure: Figure, subject: Subject, _: Choice) -> str:
-    fit, axes = subject.reopened(), figure.subplots()
+def draw_over_the_years(canvas: Figure, subject: Subject, _: Choice) -> str:
+    fit, axes = reopened(subject), canvas.subplots()
     data = fit.predictors.data
     first = data.rank == 0
     axes.plot(
@@ -77,20 +78,20 @@ def over_the_years(figure: Figure, subject: Subject, _: Choice) -> str:
             levels[place] = fit.sign * level if level >= intensity.threshold else np.nan
         axes.plot(years, levels, dash, color=colour, linewidth=2, label=f"{period}-year level")
     axes.set(xlabel="Year", ylabel=measured(subject, "Value"))
-    legend_below(figure, 4)
+    legend_below(canvas, 4)
     return "The extremes, and the fitted levels over the years"
 
 
-def goodness(figure: Figure, subject: Subject, _: Choice) -> str:
+def draw_goodness(canvas: Figure, subject: Subject, _: Choice) -> str:
     quick = IntervalOptions(interval="auto" if subject.document["convergence"] else "delta")
-    checks = diagnose(subject.reopened(quick))
+    checks = diagnose(reopened(subject, quick))
     quantile = (
         measured(subject, "quantile")
         if checks.quantile_scale == "data"
         else f"{checks.residuals.capitalize()} residual"
     )
     panels = zip(
-        figure.subplots(1, 2),
+        canvas.subplots(1, 2),
         (checks.probability_plot, checks.quantile_plot),
         ("probability", quantile),
         strict=True,
@@ -104,8 +105,8 @@ def goodness(figure: Figure, subject: Subject, _: Choice) -> str:
     return "Probability and quantile plots: a good fit follows the line"
 
 
-def peaks(figure: Figure, subject: Subject, choice: Choice) -> str:
-    fit, axes, now = subject.reopened(), figure.subplots(), Climate(None, {})
+def draw_peaks(canvas: Figure, subject: Subject, choice: Choice) -> str:
+    fit, axes, now = reopened(subject), canvas.subplots(), Climate(None, {})
     base = predictive_peaks(fit, None, None, now).plug_in
     share = base.p.estimate or 0.0
     for p, colour in zip(
@@ -127,5 +128,5 @@ def peaks(figure: Figure, subject: Subject, choice: Choice) -> str:
     near = base.threshold.estimate or 0.0
     axes.set_xlim(*sorted([near - 0.03 * (far - near), far + 0.2 * (far - near)]))
     axes.set(xlabel=measured(subject, "The next peak"), ylabel="Density", ylim=(0, None))
-    legend_below(figure, 4)
+    legend_below(canvas, 4)
     return "Predictive densities of a peak"

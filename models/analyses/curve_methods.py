@@ -1,0 +1,110 @@
+"""Makes a method of any forecaster of yearly curves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from models.analyses.annual_maximum import forecast_maxima
+from models.analyses.curve_forecast import forecast_curves
+from models.analyses.method import Forecasts, Inputs, Method
+from models.base import DataError, Result
+from models.forecasts.interface import LONGEST_HORIZON, CurveFit, Fitted, Forecaster
+from models.forecasts.questions import Outlook
+from models.forecasts.result import ForecastBody, ForecastOptions, header_from
+from models.limits import check_forecast_size
+from models.progress import Progress
+from models.records.curves import Curves, CurveSpec, cut_curves
+from models.records.quality import series_warnings
+from models.records.series import Series
+
+# Of a job's progress, when it fits and then forecasts.
+FITTING_SHARE = 0.7
+
+
+def curve_method(spec: type[CurveSpec], fit: type[CurveFit], forecaster: Forecaster) -> Method:
+    """It gets fits, forecasts with bands and track records, their questions, and backtests."""
+    work = _CurveWork(forecaster)
+    return Method(
+        kind="fit",
+        spec=spec,
+        result=fit,
+        check=work.check,
+        run=lambda request, inputs, progress: work.fit(request, inputs.series, progress)[0],
+        forecasts=Forecasts(
+            result=ForecastBody,
+            check_size=lambda options, fit: _check_size(options, len(fit.grid) if fit else 1),
+            run=work.forecast,
+            outlook=work.outlook,
+            forecaster=forecaster,
+        ),
+    )
+
+
+def curves_of(fit: CurveFit, series: Series) -> Curves:
+    """The curves that a stored fit was made from."""
+    return cut_curves(series, fit.model, fit)
+
+
+@dataclass(frozen=True)
+class _CurveWork:
+    forecaster: Forecaster
+
+    def check(self, request: Any, inputs: Inputs) -> None:
+        curves = self._checked_curves(request, inputs.series)
+        if isinstance(request, ForecastOptions):
+            _check_size(request, len(curves.grid))
+
+    def fit(self, request: Any, series: Series, progress: Progress) -> tuple[CurveFit, Fitted]:
+        curves = self._checked_curves(request, series)
+        fitted = self.forecaster.fitter(request.model, curves)(len(curves), progress)
+        header = Result(
+            years=curves.years,
+            tail=request.tail,
+            seed=request.seed,
+            unit=series.unit,
+            warnings=[*series_warnings(series), *curves.warnings],
+        )
+        return fitted.stored(header), fitted
+
+    def forecast(
+        self, request: Any, inputs: Inputs, progress: Progress
+    ) -> tuple[CurveFit, ForecastBody]:
+        fit, fitted = inputs.fit, None
+        if fit is None:
+            fit, fitted = self.fit(request, inputs.series, progress.part(0, FITTING_SHARE))
+            progress = progress.part(FITTING_SHARE, 1)
+        curves = curves_of(fit, inputs.series)
+        _check_size(request, len(curves.grid))
+        fitted = fitted or self.forecaster.restore(fit, curves)
+        body = forecast_curves(fitted, curves, request, header_from(fit, request.seed), progress)
+        return fit, body.model_copy(update={"selection": fit.selection})
+
+    def outlook(
+        self, fit: CurveFit, series: Series, horizon: int, draws: int | None, seed: int
+    ) -> Outlook:
+        curves = curves_of(fit, series)
+        fitted = self.forecaster.restore(fit, curves)
+        rows = range(len(curves), len(curves) + horizon)
+        return Outlook(
+            grid=curves.grid,
+            labels=[curves.label(row) for row in rows],
+            exists=[curves.exists(row) for row in rows],
+            distributions=fitted.predict(horizon),
+            maxima=forecast_maxima(fitted, curves, horizon),
+            tail=fit.tail,
+            unit=fit.unit,
+        )
+
+    def _checked_curves(self, request: Any, series: Series) -> Curves:
+        curves = cut_curves(series, request.model, request)
+        self.forecaster.check(request.model, curves)
+        return curves
+
+
+def _check_size(options: ForecastOptions, points: int) -> None:
+    if options.horizon > LONGEST_HORIZON:
+        raise DataError(
+            f"`horizon` is {options.horizon}: it should be less than or equal to {LONGEST_HORIZON} "
+            f"years."
+        )
+    draws = options.bands.draws if options.bands else 1
+    check_forecast_size(options.horizon, len(options.quantiles), draws, points)

@@ -1,0 +1,106 @@
+"""What the questions to a fit of extremes are asked with."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from models.base import Frozen, Id, Level, Probability, Year
+from models.extremes.risk.intervals import IntervalOptions
+from models.extremes.risk.questions import Climate
+
+
+def _pairs(texts: list[str]) -> dict[str, float]:
+    try:
+        pairs = {name: float(value) for name, value in (text.rsplit(":", 1) for text in texts)}
+    except ValueError:
+        raise ValueError("Input should be NAME:VALUE, such as soi:1.5") from None
+    if not all(abs(value) < 1e50 for value in pairs.values()):
+        raise ValueError("Input should have a finite value")
+    return pairs
+
+
+def _checked(texts: list[str]) -> list[str]:
+    _pairs(texts)
+    return texts
+
+
+Covariates = Annotated[list[str], Field(max_length=50), AfterValidator(_checked)]
+Period = Annotated[float, Field(ge=1e-3, le=1e9)]
+
+
+class ClimateQuery(IntervalOptions):
+    year: Year | None = None
+    """For a changing model; the record's last year by default."""
+    covariate: Covariates = []
+    """As NAME:VALUE; by default the covariate's values in that year."""
+
+    @property
+    def climate(self) -> Climate:
+        """Where the fit is read."""
+        return Climate(self.year, _pairs(self.covariate))
+
+
+class LevelsQuery(ClimateQuery):
+    period: Annotated[list[Period], Field(min_length=1, max_length=50)] = [2, 5, 10, 20, 50, 100]
+    """In years."""
+
+
+class ValueQuery(ClimateQuery):
+    value: Level
+
+
+class LifeQuery(ClimateQuery):
+    """`year` is the first of the life; by default the one after the record."""
+
+    years: Annotated[int, Field(ge=1, le=200)]
+    value: Level | None = None
+    risk: Probability | None = None
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if self.value is None and self.risk is None:
+            raise ValueError("Give a `value`, a `risk` or both")
+        return self
+
+
+class ChangeQuery(ClimateQuery):
+    reference_year: Year | None = None
+    reference_covariate: Covariates = []
+    value: Level | None = None
+    period: Period = 100
+    """Without a `value`, the level that has this period is compared."""
+
+    @model_validator(mode="after")
+    def _has_a_reference(self) -> Self:
+        if self.reference_year is None and not self.reference_covariate:
+            raise ValueError("Give `reference_year` or `reference_covariate`")
+        return self
+
+    @property
+    def reference(self) -> Climate:
+        """The climate that `climate` is compared with."""
+        return Climate(self.reference_year or self.year, _pairs(self.reference_covariate))
+
+
+class PeaksQuery(ClimateQuery):
+    p: Annotated[float, Field(ge=1e-12, lt=1)] | None = None
+    """The share of values above the higher threshold."""
+    c: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    """The higher threshold is this many times closer to the end point."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.p is not None and self.c is not None:
+            raise ValueError("Give `p` or `c`, not both")
+        return self
+
+
+class ConvertQuery(ClimateQuery):
+    extremal_index: Annotated[float, Field(ge=0.001, le=1)]
+    to: Literal["independent", "dependent"] = "independent"
+    """The fit is taken to be of the other."""
+
+
+class CompareQuery(Frozen):
+    to: Annotated[list[Id], Field(min_length=1, max_length=20)]
+    """The other fits."""

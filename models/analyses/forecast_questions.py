@@ -1,0 +1,52 @@
+"""The questions that every forecast answers, from its method's distributions."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from models.analyses.method import Answers, Forecasts, Question, Stored
+from models.base import Frozen, Level
+from models.forecasts.questions import Density, Exceedance, Outlook, density, exceedance
+
+
+class ExceedanceQuery(Frozen):
+    value: Level
+
+
+class DensityQuery(Frozen):
+    step: Annotated[int, Field(ge=1)] = 1
+    at: Annotated[list[str], Field(max_length=400)] = []
+    """Grid points such as 07-15; all of them if left out."""
+    value: Annotated[list[Level], Field(max_length=1000)] = []
+    """Where to evaluate; if left out, `points` values that span the forecast."""
+    points: Annotated[int, Field(ge=2, le=1000)] = 200
+
+
+EXCEEDANCE = Question(
+    "exceedance",
+    "get_forecast_exceedance",
+    "The chance of passing a value on each day.",
+    ExceedanceQuery,
+    Exceedance,
+)
+DENSITY = Question(
+    "density", "get_forecast_density", "The forecast density on each day.", DensityQuery, Density
+)
+
+
+def forecast_answers(forecasts: Forecasts) -> Answers:
+    """Nothing is estimated again: the stored fit gives the distributions."""
+
+    def outlook(stored: Stored) -> Outlook:
+        forecast, inputs = stored.outline, stored.inputs
+        draws = forecast["bands"]["draws"] if forecast["bands"] else None
+        return forecasts.outlook(
+            inputs.fit, inputs.series, len(forecast["steps"]), draws, forecast["seed"]
+        )
+
+    return {
+        EXCEEDANCE: lambda stored, query: exceedance(outlook(stored), query.value),
+        DENSITY: lambda stored, query: density(
+            outlook(stored), query.step, query.at, query.value, query.points
+        ),
+    }

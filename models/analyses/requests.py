@@ -1,0 +1,50 @@
+"""What a fit, a forecast and a diagnostic are asked with. The registry says which models."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from models.analyses.auto import Auto
+from models.analyses.registry import METHODS
+from models.base import NUMERIC, Scope
+from models.extremes.terms import Variable
+from models.forecasts.result import ForecastBody, ForecastOptions
+
+if TYPE_CHECKING:
+    FitModel = Any
+    ForecastModel = Any
+    DiagnosticModel = Any
+else:
+    FitModel = METHODS.spec_type(lambda method: method.kind == "fit")
+    ForecastModel = METHODS.spec_type(lambda method: method.forecasts)
+    DiagnosticModel = METHODS.spec_type(lambda method: method.kind == "diagnostic")
+
+
+class FitRequest(Scope):
+    model: FitModel = Auto(type="auto")
+    bootstrap: Annotated[int, Field(ge=100, le=20_000), NUMERIC] | None = None
+    """For block maxima and peaks: draws to store, for bootstrap intervals."""
+    covariates: Annotated[dict[Variable, str], Field(max_length=10)] = {}
+    """For block maxima and peaks: stored series, by the names that the model's terms use."""
+
+    @model_validator(mode="after")
+    def _options_fit_the_model(self) -> Self:
+        for option in ("bootstrap", "covariates"):
+            if getattr(self, option) and option not in METHODS[self.model.type].options:
+                raise ValueError(f"`{self.model.type}` takes no `{option}`")
+        if self.bootstrap and getattr(self.model, "method", "") == "bayes":
+            raise ValueError("A Bayesian fit has its posterior; leave `bootstrap` out")
+        return self
+
+
+class ForecastRequest(ForecastOptions, Scope):
+    model: ForecastModel = Auto(type="auto")
+
+
+class DiagnosticRequest(Scope):
+    model: DiagnosticModel
+
+
+class Forecast(ForecastBody):
+    model: ForecastModel
+    """With each "auto" replaced by what was chosen."""

@@ -1,0 +1,176 @@
+"""A forecast of yearly quantile curves."""
+
+from calendar import month_name
+from typing import Any
+
+import numpy as np
+
+from models.base import DataError
+from service.presenters.series import subject_curves
+from service.rendering.presenter import Choice, Presenter, Summary
+from service.rendering.short_tables import amount, quantiles_table, span
+from service.rendering.style import (
+    BLUE,
+    VERMILION,
+    Figure,
+    along_the_year,
+    legend_below,
+    measured,
+)
+from service.rendering.tidy import Layout, Rows, Table, floats
+from service.subject import Subject
+from store.tables import Document
+
+_EDGES = "pointwise_lower pointwise_upper simultaneous_lower simultaneous_upper"
+
+_LAYOUT = Layout(
+    ("step", "p", "point"),
+    {"step": int, "label": str, "p": float, "point": int, "grid": str}
+    | floats(f"value {_EDGES} location scale shape"),
+    ("value", *_EDGES.split(), "location", "scale"),
+    {"label": "step", "grid": "point"},
+)
+
+_TARGETS = {
+    "fitted_curve": "the curve that a fit to that year alone will show",
+    "climate_quantile": "the true quantile",
+    "observation": "the value itself",
+}
+
+_PAST_YEARS = 30
+
+
+def _rows(document: Document) -> Rows:
+    grid = [str(label) for label in document["grid"]]
+    none = [None] * len(grid)
+    for step in document["steps"]:
+        parameters = [step[name] or none for name in ("location", "scale", "shape")]
+        for curve in step["quantiles"]:
+            edges = [
+                curve[band][side] if curve[band] else none
+                for band in ("pointwise", "simultaneous")
+                for side in ("lower", "upper")
+            ]
+            for point, cells in enumerate(
+                zip(grid, curve["value"], *edges, *parameters, strict=True), 1
+            ):
+                yield step["step"], step["label"], curve["p"], point, *cells
+
+
+def _when(label: Any) -> str:
+    if not isinstance(label, str):
+        return f"at position {label:g}"
+    return (
+        f"around {int(label[3:])} {month_name[int(label[:2])]}"
+        if "-" in label
+        else f"in {month_name[int(label)]}"
+    )
+
+
+def _summary(subject: Subject) -> Summary:
+    document, step = subject.document, subject.document["steps"][0]
+    summary = Summary(
+        f"Forecast for {step['label']}",
+        trust=forecast_trust(document),
+        tables=[quantiles_table(document)],
+    )
+    upper, (_, curve) = document["tail"] == "upper", _chosen_curve(document, Choice())
+    at = int(np.argmax(curve["value"]) if upper else np.argmin(curve["value"]))
+    summary.meaning.append(
+        f"By this model, on any one date a value {'above' if upper else 'below'} the curve has "
+        f"a chance of {100 * (1 - curve['p']):.3g}%. The curve is "
+        f"{'highest' if upper else 'lowest'} {_when(document['grid'][at])}, at "
+        f"{amount(curve['value'][at], document)}."
+    )
+    if year := step["annual_maximum"]:
+        levels = {entry["p"]: entry["value"] for entry in year["quantiles"]}
+        summary.meaning.append(
+            f"The year's {'maximum' if upper else 'minimum'} should be near "
+            f"{amount(levels[0.5], document)}, and nine times in ten within "
+            f"{span(*sorted([levels[0.05], levels[0.95]]))}. The chance of passing the record, "
+            f"{amount(year['record'], document)}, is {100 * year['new_record_probability']:.2g}%."
+        )
+    return summary
+
+
+def forecast_trust(document: Document) -> list[str]:
+    """What any forecast's bands, track record and choice of model say."""
+    trust, (_, curve) = [], _chosen_curve(document, Choice())
+    if bands := document["bands"]:
+        trust.append(
+            f"The {100 * bands['level']:g}% bands are for {_TARGETS[bands['target']]}, from "
+            f"{bands['draws']:,} draws."
+        )
+    if record := document["track_record"]:
+        entry = next(each for each in record["quantiles"] if each["p"] == curve["p"])
+        trust.append(
+            f"Forecasting {record['first']} to {record['last']} from the past alone, this model's "
+            f"{100 * curve['p']:g}% quantile was passed {entry['observed']} times, where "
+            f"{entry['expected']:.1f} were expected."
+        )
+    else:
+        trust.append("This forecast has no track record, so it is untested on this series.")
+    if selection := document["selection"]:
+        trust.append(selection["reason"].replace("`", ""))
+    return trust
+
+
+def _chosen_curve(document: Document, choice: Choice) -> tuple[Document, Document]:
+    """By default the first step's highest quantile."""
+    steps = document["steps"]
+    if choice.step > len(steps):
+        raise DataError(f"`step` is {choice.step}, and this forecast has {len(steps)}.")
+    curves = {curve["p"]: curve for curve in steps[choice.step - 1]["quantiles"]}
+    if choice.p is not None and choice.p not in curves:
+        raise DataError(
+            f"`p` is {choice.p:g}. Choose one of this forecast's quantiles: {list(curves)}."
+        )
+    return steps[choice.step - 1], curves[choice.p or max(curves)]
+
+
+def _draw(canvas: Figure, subject: Subject, choice: Choice) -> str:
+    document, curves, axes = subject.document, subject_curves(subject), canvas.subplots()
+    (step, curve), x = _chosen_curve(document, choice), along_the_year(axes, curves.grid)
+    recent = curves.sign * curves.values[-_PAST_YEARS:]
+    past = f"Values of {curves.label(len(curves) - len(recent))} to {curves.label(len(curves) - 1)}"
+    axes.plot(
+        np.tile(x, len(recent)),
+        recent.ravel(),
+        ".",
+        color="#BBBBBB",
+        markersize=1.5 if len(x) > 100 else 4,
+        rasterized=True,
+        label=past,
+    )
+    for name, alpha in (("simultaneous", 0.15), ("pointwise", 0.3)):
+        if band := curve[name]:
+            label = f"{100 * document['bands']['level']:g}% {name} band"
+            axes.fill_between(
+                x,
+                band["lower"],
+                band["upper"],
+                color=BLUE,
+                alpha=alpha,
+                linewidth=0,
+                label=label,
+                zorder=3,
+            )
+    records = curves.sign * np.fmax.reduce(curves.values, axis=0)
+    axes.plot(
+        x,
+        records,
+        color=VERMILION,
+        linewidth=0.8,
+        label=f"Records since {curves.first_year}",
+        zorder=4,
+    )
+    name = f"{100 * curve['p']:g}% quantile" + " of the lower tail" * (curves.sign < 0)
+    axes.plot(x, curve["value"], color=BLUE, linewidth=2.2, label=name, zorder=5)
+    axes.set_ylabel(measured(subject, "Value"))
+    legend_below(canvas, markers=3)
+    return f"Forecast for {step['label']} ({subject.model_type})"
+
+
+CURVE_FORECAST = Presenter(
+    table=Table(_LAYOUT, _rows), summary=_summary, pictures=lambda _: {"forecast": _draw}
+)

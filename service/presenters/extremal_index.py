@@ -1,0 +1,83 @@
+"""The extremal index."""
+
+from service.presenters.thresholds import BY_THRESHOLD
+from service.rendering.presenter import Choice, Presenter, Summary
+from service.rendering.short_tables import ShortTable
+from service.rendering.style import (
+    COLOURS,
+    DASHES,
+    GREY,
+    Figure,
+    legend_below,
+    numbers,
+    plain_logarithms,
+    with_interval,
+)
+from service.rendering.tidy import Rows, Table, three
+from service.subject import Subject
+from store.tables import Document
+
+
+def _rows(document: Document) -> Rows:
+    """Point 0 is the threshold that was used; the path follows."""
+    path, chosen = document["path"], (document["threshold"]["value"], document["exceedances"])
+    for name, entry in document["estimates"].items():
+        yield 0, *chosen, name, *three(entry)
+    for name, curve in path["estimates"].items():
+        columns = path["threshold"], path["k"], curve["estimate"], curve["lower"], curve["upper"]
+        for point, (threshold, k, *estimate) in enumerate(zip(*columns, strict=True), 1):
+            yield point, threshold, k, name, *estimate
+
+
+def _summary(subject: Subject) -> Summary:
+    document = subject.document
+    index = document["estimates"]["intervals"]
+    meaning = (
+        f"The extremal index is {index['estimate']:.2f}, so a spell has about "
+        f"{1 / max(index['estimate'], 1e-9):.1f} extreme values."
+    )
+    trust = (
+        f"Its 95% interval is {index['lower']:.2f} to {index['upper']:.2f}, from "
+        f"{document['exceedances']} exceedances in {len(document['clusters'])} clusters."
+    )
+    rows = [
+        [name, f"{e['estimate']:.2f}", f"{e['lower']:.2f} to {e['upper']:.2f}"]
+        for name, e in document["estimates"].items()
+        if e
+    ]
+    return Summary(
+        "Extremal index",
+        [meaning],
+        [trust],
+        [ShortTable("Estimates", ["Estimator", "Estimate", "95% interval"], rows)],
+    )
+
+
+def _draw(canvas: Figure, subject: Subject, _: Choice) -> str:
+    document, axes = subject.document, canvas.subplots()
+    k, (main, *others) = document["path"]["k"], document["path"]["estimates"].items()
+    with_interval(
+        axes,
+        k,
+        [dict(zip(main[1], row, strict=True)) for row in zip(*main[1].values(), strict=True)],
+        main[0],
+    )
+    for number, (name, curve) in enumerate(others, 1):
+        axes.plot(
+            k,
+            numbers(curve["estimate"]),
+            DASHES[number % 4],
+            color=(*COLOURS, GREY)[number],
+            linewidth=1.1,
+            label=name,
+        )
+    axes.axvline(document["exceedances"], color="black", linewidth=1, label="The threshold used")
+    plain_logarithms(axes)
+    axes.set(xlabel="Values above the threshold, k", ylabel="Extremal index", ylim=(0, 1.03))
+    legend_below(canvas, 4)
+    return "Extremal-index paths"
+
+
+EXTREMAL_INDEX = Presenter(
+    table=Table(BY_THRESHOLD, _rows), summary=_summary, pictures=lambda _: {"paths": _draw}
+)

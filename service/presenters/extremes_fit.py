@@ -1,0 +1,90 @@
+"""A fit of block maxima or peaks, and its return levels."""
+
+from models.analyses.fit_questions import PEAKS, reopened
+from models.base import DataError
+from models.extremes.risk.questions import Climate, return_levels
+from service.presenters import extremes_pictures as pictures
+from service.presenters.any_result import PARAMETERS
+from service.rendering.presenter import Draw, Extras, Presenter, Summary
+from service.rendering.short_tables import ShortTable, amount, figure, levels_table, span
+from service.rendering.tidy import Layout, Rows, Table, floats, three
+from service.subject import Subject
+from store.tables import Document
+
+_LEVELS = Layout(
+    ("period",),
+    floats("period level lower upper predictive"),
+    ("level", "lower", "upper", "predictive"),
+)
+
+
+def _rows(document: Document) -> Rows:
+    for name, entry in document["parameters"].items():
+        estimate, lower, upper = three(entry)
+        yield "all", name, estimate, entry["standard_error"], lower, upper
+
+
+def _level_rows(answer: Document) -> Rows:
+    return (tuple(entry[name] for name in _LEVELS.types) for entry in answer["levels"])
+
+
+def _summary(subject: Subject) -> Summary:
+    document = subject.document
+    summary, fit = Summary(f"Return levels ({subject.model_type})"), reopened(subject)
+    answers = []
+    for period in (2, 5, 10, 20, 50, 100):
+        try:
+            answers.append(return_levels(fit, [period], Climate(None, {})).model_dump())
+        except DataError:  # within the threshold, or no dates
+            continue
+    if answers:
+        answer, level = answers[-1], answers[-1]["levels"][0]
+        when = f" in {answer['year']}" if answer["year"] else ""
+        summary.meaning.append(
+            f"The 100-year level{when} is {amount(level['level'], document)}: it has "
+            f"about a 1% chance of being passed in a year. With 95% confidence it lies within "
+            f"{span(level['lower'], level['upper'])}."
+        )
+        summary.tables.append(
+            levels_table(answer | {"levels": [each["levels"][0] for each in answers]})
+        )
+    first, last = fit.predictors.data.years
+    summary.trust.append(
+        f"The fit rests on {document['count']} "
+        f"{'peaks' if document['peaks'] else 'block extremes'} from {last - first + 1} years; "
+        f"rarer levels than that are extrapolated."
+    )
+    if test := document["anderson_darling"]:
+        verdict = "finds no fault with" if test["p_value"] > 0.05 else "casts doubt on"
+        summary.trust.append(
+            f"The Anderson-Darling test {verdict} the model (p = {test['p_value']:.2g})."
+        )
+    rows = [
+        [name, figure(p["estimate"]), figure(p["standard_error"]), span(p["lower"], p["upper"])]
+        for name, p in document["parameters"].items()
+    ]
+    summary.tables.append(
+        ShortTable("Parameters", ["Parameter", "Estimate", "Standard error", "95% interval"], rows)
+    )
+    return summary
+
+
+def _pictures(subject: Subject) -> dict[str, Draw]:
+    every: dict[str, Draw] = {
+        "return-levels": pictures.draw_return_levels,
+        "parameters": pictures.draw_over_the_years,
+        "goodness": pictures.draw_goodness,
+    }
+    return every | ({"peaks": pictures.draw_peaks} if PEAKS in subject.questions else {})
+
+
+def _shown(subject: Subject, extras: Extras) -> Document:
+    if extras.draws:
+        return subject.document
+    return subject.document | {"coefficients": subject.document["coefficients"] | {"draws": None}}
+
+
+EXTREMES_FIT = Presenter(
+    table=Table(PARAMETERS, _rows), summary=_summary, pictures=_pictures, shown=_shown
+)
+RETURN_LEVELS_TABLE = Table(_LEVELS, _level_rows)

@@ -1,1 +1,0 @@
-"""The pictures. Import this only when one is wanted: matplotlib is slow to load."""

@@ -1,0 +1,64 @@
+"""A forecast of a series' own next steps."""
+
+import numpy as np
+
+from models.records.regular import regular
+from service.presenters.curve_forecast import CURVE_FORECAST, forecast_trust
+from service.presenters.series import subject_scope
+from service.rendering.presenter import Choice, Presenter, Summary
+from service.rendering.short_tables import amount, steps_table
+from service.rendering.style import (
+    BLUE,
+    GREY,
+    Figure,
+    legend_below,
+    measured,
+)
+from service.subject import Subject
+
+
+def _summary(subject: Subject) -> Summary:
+    document, step = subject.document, subject.document["steps"][0]
+    meaning = f"The forecast for {step['label']} is {amount(step['point'][0], document)}."
+    return Summary(
+        f"Forecast for {step['label']}",
+        [meaning],
+        forecast_trust(document),
+        [steps_table(document)],
+    )
+
+
+def _draw(canvas: Figure, subject: Subject, _: Choice) -> str:
+    document, axes = subject.document, canvas.subplots()
+    record, steps = (
+        regular(subject.series, subject_scope(subject), document["model"].get("year_start")),
+        document["steps"],
+    )
+    places = np.arange(
+        max(len(record.values) - max(4 * len(steps), 48), 0), len(record.values) + len(steps)
+    )
+    x = places + 1 if record.first is None else record.first + places * record.stride
+    past, future = x[: -len(steps)], x[-len(steps) :]
+    axes.plot(past, record.values[-len(past) :], color=GREY, label="Observed")
+    axes.plot(future, [step["point"][0] for step in steps], ".-", color=BLUE, label="Forecast")
+    if document["bands"]:
+        lower, upper = (
+            [step["interval"][side][0] for step in steps] for side in ("lower", "upper")
+        )
+        axes.fill_between(
+            future,
+            lower,
+            upper,
+            color=BLUE,
+            alpha=0.2,
+            linewidth=1,
+            label=f"{100 * document['bands']['level']:g}% interval",
+        )
+    axes.set(xlabel="Row" if record.first is None else "Date", ylabel=measured(subject, "Value"))
+    legend_below(canvas)
+    return f"Forecast to {steps[-1]['label']} ({subject.model_type})"
+
+
+STEP_FORECAST = Presenter(
+    table=CURVE_FORECAST.table, summary=_summary, pictures=lambda _: {"forecast": _draw}
+)

@@ -1,0 +1,57 @@
+"""What a presenter gives for its type of result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from models.base import Frozen
+from service.rendering.short_tables import ShortTable
+from service.rendering.tidy import Table
+from service.subject import Subject
+from store.tables import Document
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Summary:
+    """What a result means and how far to trust it, in a few sentences and short tables."""
+
+    title: str
+    meaning: list[str] = field(default_factory=list)
+    trust: list[str] = field(default_factory=list)
+    tables: list[ShortTable] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which part of a result to show."""
+
+    step: int = 1
+    p: float | None = None
+
+
+class Extras(Frozen):
+    """Large parts of a fit that are sent only when asked for."""
+
+    curves: bool = False
+    """Add each year's location, scale and shape on the grid."""
+    draws: bool = False
+    """Add the posterior or bootstrap draws."""
+
+
+# Draws on the figure, and returns the picture's title.
+Draw = Callable[["Figure", Subject, Choice], str]
+
+
+def _as_stored(subject: Subject, query: Any) -> Document:
+    return subject.document
+
+
+@dataclass(frozen=True, kw_only=True)
+class Presenter:
+    table: Table
+    summary: Callable[[Subject], Summary]
+    pictures: Callable[[Subject], Mapping[str, Draw]]  # by `kind`; the default comes first
+    shown: Callable[[Subject, Any], Document] = _as_stored  # the JSON, given the request's query

@@ -1,0 +1,137 @@
+"""Two methods that Tailcast does not have. Importing this registers them, and nothing else does."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from models.analyses.curve_methods import curve_method
+from models.analyses.method import Method, NamedSeries, Question
+from models.analyses.registry import METHODS
+from models.base import DataError, Frozen, Result
+from models.forecasts.bands import band_around
+from models.forecasts.interface import CurveFit, Forecaster
+from models.numerics.distributions.gev import Gev
+from models.records.curves import Curves, CurveSpec
+
+
+class Gumbel(CurveSpec):
+    """A forecaster with no presenter of its own."""
+
+    type: Literal["gumbel"]
+
+
+class GumbelFit(CurveFit):
+    model: Gumbel
+    mean: list[float]
+    periods: list[int]  # a name that other fits use for something else
+
+
+@dataclass(frozen=True)
+class GumbelModel:
+    spec: Gumbel
+    curves: Curves
+    band_target = "climate_quantile"
+
+    def predict(self, horizon):
+        mean = np.nanmean(self.curves.values, axis=0)
+        return [Gev(mean, np.ones(len(mean)), np.zeros(len(mean)))] * horizon
+
+    def bands(self, horizon, probabilities, spec, rng, progress):
+        (year,), errors = self.predict(1), rng.normal(size=(spec.draws, len(self.curves.grid)))
+        return [
+            [band_around(year.quantile(p), errors, spec.level) for p in probabilities]
+        ] * horizon
+
+    def band_truth(self, following):
+        return None
+
+    def earlier(self, end):
+        return GumbelModel(self.spec, self.curves.before(end))
+
+    def resolved(self):
+        return self.spec
+
+    def stored(self, header):
+        mean, periods = self.predict(1)[0].location.tolist(), list(self.curves.years)
+        own = {"model": self.spec, "grid": self.curves.grid, "mean": mean, "periods": periods}
+        return GumbelFit(**dict(header), **own)
+
+
+GUMBEL = Forecaster(
+    check=lambda spec, curves: curves.require(2, "`gumbel`"),
+    fitter=lambda spec, curves: lambda end, _: GumbelModel(spec, curves.before(end)),
+    restore=lambda fit, curves: GumbelModel(fit.model, curves),
+)
+
+
+class Gap(Frozen):
+    """A diagnostic with a second input, a question and a presenter."""
+
+    type: Literal["gap"]
+    reference_id: str
+
+
+class GapResult(Result):
+    model: Gap
+    gap: float
+
+
+class ScaledQuery(Frozen):
+    by: float
+
+
+class Scaled(Frozen):
+    gap: float
+    reference_count: int
+
+
+def check_gap(request, inputs):
+    if len(inputs.others["reference"].values) < 2:
+        raise DataError("The reference needs two values.")
+
+
+def run_gap(request, inputs, progress):
+    gap = inputs.series.values.max() - inputs.others["reference"].values.max()
+    return GapResult(model=request.model, gap=gap, unit=inputs.series.unit)
+
+
+def scaled(stored, query):
+    count = len(stored.inputs.others["reference"].values)
+    return Scaled(gap=stored.result.gap * query.by, reference_count=count)
+
+
+METHODS.add(curve_method(Gumbel, GumbelFit, GUMBEL))
+METHODS.add(
+    Method(
+        kind="diagnostic",
+        spec=Gap,
+        result=GapResult,
+        inputs=lambda request: [NamedSeries("reference", request.model.reference_id)],
+        check=check_gap,
+        run=run_gap,
+        questions={
+            Question("scaled", "get_scaled", "The gap, scaled.", ScaledQuery, Scaled): scaled
+        },
+    )
+)
+
+# Only now, since the service makes its types of request from the registry as it loads.
+from service.presenters.registry import PRESENTERS  # noqa: E402
+from service.rendering.presenter import Presenter, Summary  # noqa: E402
+from service.rendering.tidy import Layout, Table  # noqa: E402
+
+
+def draw_gap(canvas, subject, choice):
+    canvas.subplots().plot(np.sort(subject.series.values) - subject.document["gap"])
+    return "The series, less the gap"
+
+
+PRESENTERS[GapResult] = Presenter(
+    table=Table(
+        Layout(("quantity",), {"quantity": str, "estimate": float}),
+        lambda document: iter([("gap", document["gap"])]),
+    ),
+    summary=lambda subject: Summary("Gap", [f"The gap is {subject.document['gap']:.3f}."]),
+    pictures=lambda subject: {"gap": draw_gap},
+)
