@@ -73,7 +73,7 @@ def test_predictive_peaks_and_the_threshold_diagnostic(api, series_id):
         ("return-levels?covariate=gmst", "NAME:VALUE"),
         ("return-levels?covariate=soi:1", "no covariate 'soi'"),
         ("design-life?years=50", "`value`, a `risk` or both"),
-        ("peaks", "need a `gpd` fit"),
+        ("peaks", "These do: `gpd`"),
     ],
 )
 def test_a_question_that_cannot_be_answered_says_why(api, warming_fit, question, cause):
@@ -85,4 +85,4 @@ def test_the_two_kinds_of_fit_are_not_mistaken_for_each_other(api, warming_fit, 
         api.post("/v1/forecasts", json={"fit_id": warming_fit["id"]})
     )
     curves = api.run("fits", series_id=series_id, model=records.PAPER_MODEL)
-    assert "forecast model" in problem(api.get(f"/v1/fits/{curves['id']}/return-levels"))
+    assert "These do: `gev`" in problem(api.get(f"/v1/fits/{curves['id']}/return-levels"))
