@@ -3,6 +3,7 @@
 Let N(x) be the sum over the days of -ln P(day <= x): about the expected number of days above x.
 Independent days would give P(maximum <= x) = exp(-N(x)). Hot days come in runs and hot years, so
 the model is exp(-a N(x)^b), with a and b from past maxima: -ln N(maximum) is then Gumbel.
+The model is our own rule. With b = 1, a is the extremal index (Leadbetter 1983).
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,19 @@ from models.arrays import Flags, Floats
 from models.numerics.distributions.moments import weighted_l_moments
 from models.numerics.distributions.predictive import Predictive
 
+# Daily probabilities, even in the logit, whose quantiles bracket any quantile of the maximum.
 _TABLE_LEVELS = 1 / (1 + np.exp(-np.linspace(-6, 24, 40)))[:, None]
+_SECANT_STEPS = 3
+# Past an end point the reduced value leaps to several hundred, which would ruin interpolation.
 _GUMBEL_RANGE = 30.0
+# One maximum that the daily model finds all but impossible must not set the scale.
+_MOST_RARITY = 10.0
+# Tied maxima would otherwise give a distribution of no width.
+_LEAST_SCALE = 0.1
+# A day's chance is kept from 0 and 1, so that its hazard has a finite logarithm.
+_DAILY_CHANCES = (1e-300, 1 - 1e-12)
+# A year's hazard below this is only the sum of those floors.
+_IMPOSSIBLE = 1e-250
 
 
 @dataclass(frozen=True)
@@ -26,40 +38,50 @@ class Clustering:
 
 
 def fit_clustering(days: Predictive, maxima: Floats, weights: Floats) -> Clustering:
-    """`maxima` are past years', moved to the level that `days` has."""
+    """A Gumbel fit to -ln N(maximum), by its L-moments l1 and l2 (Hosking 1990).
+
+    scale = l2 / ln 2, and location = l1 - 0.5772 scale. By our own rule the scale is widened by
+    sqrt(1 + 2/n) for the error in these two estimates, with n = 1 / sum weights^2.
+    `maxima` are past years', moved to the level that `days` has.
+    """
     rarity = -np.log(_hazards(days, maxima).sum(axis=1))
     order = np.argsort(rarity)
-    mean, spread = weighted_l_moments(np.minimum(rarity[order], 10.0), weights[order])
-    # Widened for the error in these two estimates.
-    scale = max(float(spread) / np.log(2) * np.sqrt(1 + 2 * (weights**2).sum()), 0.1)
+    mean, spread = weighted_l_moments(np.minimum(rarity[order], _MOST_RARITY), weights[order])
+    scale = max(float(spread) / np.log(2) * np.sqrt(1 + 2 * (weights**2).sum()), _LEAST_SCALE)
     return Clustering(float(mean - np.euler_gamma * scale), float(scale))
 
 
 @dataclass(frozen=True)
 class YearMaximum:
+    """The distribution of the maximum over those of a year's `days` that exist."""
+
     days: Predictive
     exists: Flags
     clustering: Clustering
 
     def exceedance(self, values: Floats) -> Floats:
+        """P(maximum > x) = 1 - exp(-exp(-g(x))), with g the reduced value."""
         hazard = np.exp(-self._reduced(values))
-        return np.where(hazard > 1e-250, -np.expm1(-hazard), 0.0)
+        return np.where(hazard > _IMPOSSIBLE, -np.expm1(-hazard), 0.0)
 
     def quantile(self, p: Floats) -> Floats:
+        """The x with g(x) = -ln(-ln p), by interpolation in a table of the reduced value g."""
         wanted = -np.log(-np.log(p))
         values = self.days.quantile(_TABLE_LEVELS).max(axis=1)
         # Dry days are an atom at zero, which needs a point on each side of its jump.
         hair = 1e-9 * np.abs(values).max()
-        values = np.append(values, [-hair] if (values == 0).any() else [])
+        if (values == 0).any():
+            values = np.append(values, -hair)
         reduced = self._reduced(values)
         # Each answer joins the table, which makes the next one a secant step.
-        for _ in range(3):
+        for _ in range(_SECANT_STEPS):
             order = np.argsort(values)
             guess = np.interp(wanted, np.minimum(reduced[order], _GUMBEL_RANGE), values[order])
             values, reduced = np.append(values, guess), np.append(reduced, self._reduced(guess))
         return np.where(np.abs(guess) <= hair, 0.0, guess)
 
     def _reduced(self, values: Floats) -> Floats:
+        """g(x) = (-ln N(x) - location)/scale, which is standard Gumbel at the maximum."""
         hazards = _hazards(self.days, values)[:, self.exists]
         independent = -np.log(hazards.sum(axis=1))
         fitted = (independent - self.clustering.location) / self.clustering.scale
@@ -68,4 +90,5 @@ class YearMaximum:
 
 
 def _hazards(days: Predictive, values: Floats) -> Floats:
-    return np.asarray(-np.log1p(-np.clip(days.exceedance(values[:, None]), 1e-300, 1 - 1e-12)))
+    """(values, points): -ln P(day <= value), the terms of N."""
+    return np.asarray(-np.log1p(-np.clip(days.exceedance(values[:, None]), *_DAILY_CHANCES)))

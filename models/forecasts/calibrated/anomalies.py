@@ -1,4 +1,8 @@
-"""Taking the season and the level out of a record."""
+"""Taking the season and the level out of a record.
+
+Seasonal curves are harmonic regressions (Wilks 2011). The floors are our own rules, which keep a
+dry season or a dry year from dividing by zero.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +12,16 @@ from models.arrays import Floats
 from models.forecasts.calibrated.record import Record
 from models.forecasts.calibrated.seasons import CENTRE_HARMONICS, LEVEL_HARMONICS, SPREAD_HARMONICS
 
+# E|Z| = sqrt(2/pi) for a standard normal Z, rounded.
+NORMAL_MEAN_DISTANCE = 0.8
+# A kernel's width as a share of the year: four days, which steadies a curve before its logarithm.
 _NEIGHBOURS = 0.01
+# A year's total counts as at least this share of the usual one, so that its logarithm is finite.
+_LEAST_YEAR_RATIO = 0.05
+# The weight of the whole year in a day's typical amount, which decides it in a rainless season.
+_WHOLE_YEAR_WEIGHT = 0.02
+# A positive curve is held above this share of its mean, so that no one day rules the logarithm.
+_LEAST_SHARE_OF_MEAN = 0.02
 
 
 @dataclass(frozen=True)
@@ -20,7 +33,13 @@ class Climate:
 
 
 def yearly_levels(record: Record) -> Floats:
-    """(years, levels): mean anomalies for a shift, log ratios to the mean for a scale."""
+    """(years, levels): each year's mean level, then its seasonal contrasts.
+
+    For a shift, the level is the mean of value - centre. For a scale it is ln(sum r / sum u), where
+    r is the value over the day's typical amount and u the mean of r over the years: a ratio of
+    totals, because dry days have no logarithm. The contrasts are the projections of what is left on
+    the level's harmonics (for a scale, to first order in the logarithm).
+    """
     contrasts = record.seasons.basis(LEVEL_HARMONICS)[:, 1:] / len(record.seasons.grid)
     if record.change == "shift":
         anomalies = (record.values - _centre(record, record.values)) * record.known
@@ -28,26 +47,37 @@ def yearly_levels(record: Record) -> Floats:
         return np.column_stack([mean, (anomalies - mean[:, None]) * record.known @ contrasts])
     relative = record.values / _typical_amount(record, record.values)
     usual = record.mean(relative, record.known) * record.known
-    ratio = np.maximum(relative.sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9), 0.05)
+    ratio = np.maximum(
+        relative.sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9), _LEAST_YEAR_RATIO
+    )
     seasonal = (relative / ratio[:, None] - usual) / usual.mean() @ contrasts
     return np.column_stack([np.log(ratio), seasonal])
 
 
 def without_trend(record: Record, trend: Floats) -> Floats:
+    """value - level for a shift, and value exp(-level) for a scale. `trend` is (years, levels)."""
     level = trend @ record.seasons.basis(LEVEL_HARMONICS).T
     return record.values - level if record.change == "shift" else record.values * np.exp(-level)
 
 
 def fit_climate(record: Record, detrended: Floats) -> Climate:
+    """The seasonal curves of detrended values.
+
+    For a shift, the centre is the smoothed mean, and the spread the smoothed mean of
+    |value - centre| over 0.8: a normal's standard deviation, less swayed by outliers.
+    For a scale, the centre is 0 and the spread the typical amount.
+    """
     if record.change == "scale":
         return Climate(np.zeros(detrended.shape[1]), _typical_amount(record, detrended))
     centre = _centre(record, detrended)
     distance = record.mean(np.abs(detrended - centre), record.known)
-    # The mean distance of a normal value from its mean is 0.8 standard deviations.
-    return Climate(centre, _smooth_positive(record, distance, SPREAD_HARMONICS) / 0.8)
+    return Climate(
+        centre, _smooth_positive(record, distance, SPREAD_HARMONICS) / NORMAL_MEAN_DISTANCE
+    )
 
 
 def _centre(record: Record, values: Floats) -> Floats:
+    """The least-squares harmonics of each day's weighted mean over the years."""
     return record.seasons.smooth(record.mean(values, record.known), CENTRE_HARMONICS)
 
 
@@ -55,11 +85,13 @@ def _typical_amount(record: Record, values: Floats) -> Floats:
     """The mean of the positive values, drawn towards the whole year's where they are rare."""
     kernel = record.seasons.kernel(2 * _NEIGHBOURS)
     total, count = record.weights @ values, record.weights @ (values > 0)
-    mean = (total @ kernel + 0.02 * total.mean()) / (count @ kernel + 0.02 * count.mean())
-    return _smooth_positive(record, mean, CENTRE_HARMONICS)
+    near_total = total @ kernel + _WHOLE_YEAR_WEIGHT * total.mean()
+    near_count = count @ kernel + _WHOLE_YEAR_WEIGHT * count.mean()
+    return _smooth_positive(record, near_total / near_count, CENTRE_HARMONICS)
 
 
 def _smooth_positive(record: Record, curve: Floats, harmonics: int) -> Floats:
+    """exp(harmonics of ln curve), which cannot dip below zero."""
     curve = curve @ record.seasons.kernel(_NEIGHBOURS)
-    logarithm = np.log(np.maximum(curve, max(0.02 * curve.mean(), 1e-150)))
+    logarithm = np.log(np.maximum(curve, max(_LEAST_SHARE_OF_MEAN * curve.mean(), 1e-150)))
     return np.exp(record.seasons.smooth(logarithm, harmonics))

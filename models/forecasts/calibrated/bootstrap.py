@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats
-from models.forecasts.calibrated.anomalies import without_trend
+from models.forecasts.calibrated.anomalies import NORMAL_MEAN_DISTANCE, without_trend
 from models.forecasts.calibrated.level import LevelSmoother
 from models.forecasts.calibrated.parameters import Parameters
 from models.forecasts.calibrated.pooling import Pool
@@ -15,6 +15,7 @@ from models.numerics.resampling import resampled_counts
 from models.numerics.timeseries.sieve import Sieve
 from models.progress import Progress
 
+# Draws at a time: each holds a table of knots by points.
 _BATCH = 100
 # Resampling cannot see the bias of smoothing, so draws vary as a rougher fit would.
 _UNDERSMOOTHING = 0.7
@@ -29,13 +30,17 @@ def climate_draws(
     rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[Floats, Floats]:
-    """Standard quantiles (probabilities, draws, points); level errors (draws, steps, levels)."""
+    """Standard quantiles (probabilities, draws, points); level errors (draws, steps, levels).
+
+    A draw of the standard quantile q is shift + factor (q + r* - r), where r is that of a rougher
+    pool and r* the same with whole years resampled (Efron and Tibshirani 1993). Undersmoothing
+    stands in for the unseen bias (Hall 1992). The level's errors come from an autoregressive sieve
+    (Bühlmann 1997). To draw the two apart is our own rule: resampling years would destroy a trend.
+    """
     climate, years = parameters.climate, len(record.rows)
     standard = (without_trend(record, parameters.trend.past) - climate.centre) / climate.spread
-    pool, sieve = (
-        Pool(record, standard, _UNDERSMOOTHING),
-        Sieve(smoother.residuals(parameters.levels)),
-    )
+    pool = Pool(record, standard, _UNDERSMOOTHING)
+    sieve = Sieve(smoother.residuals(parameters.levels))
     quantiles = np.empty((len(probabilities), draws, standard.shape[1]))
     errors = []
     rough = pool.distribution(record.weights)
@@ -59,11 +64,16 @@ def _refitted_curves(
 ) -> tuple[Floats, Floats]:
     """How a draw moves the seasonal curves, to first order, in units of the fitted spread.
 
+    Our own rule, to save refitting. With dw the change in the years' weights, the centre shifts by
+    smooth(dw . z), and the spread grows by the factor exp(smooth(dw . (|z|/0.8 - 1))). For a scale,
+    z - 1 on wet days takes the place of the latter.
+
     The pooled distribution already follows what its kernel passes, so only the rest is added.
     The mean is taken out, because the sieve stands for the level.
     """
 
     def moved(departures: Floats, harmonics: int) -> tuple[Floats, Floats]:
+        """The part of a curve's change that the kernel misses, and the change's mean."""
         change = record.seasons.smooth(reweighting @ (departures * record.known), harmonics)
         return change - change @ kernel, change.mean(axis=1, keepdims=True)
 
@@ -73,4 +83,5 @@ def _refitted_curves(
         _, level = moved(standard / standard[record.known].mean() - 1, 0)
         return np.zeros(1), np.exp(detail - level)
     detail, level = moved(standard, CENTRE_HARMONICS)
-    return detail - level, np.exp(moved(np.abs(standard) / 0.8 - 1, SPREAD_HARMONICS)[0])
+    log_factor, _ = moved(np.abs(standard) / NORMAL_MEAN_DISTANCE - 1, SPREAD_HARMONICS)
+    return detail - level, np.exp(log_factor)

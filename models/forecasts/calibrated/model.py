@@ -22,11 +22,14 @@ from models.forecasts.interface import LONGEST_HORIZON, Fitter, Forecaster
 from models.progress import Progress
 from models.records.curves import Curves
 
+# Fewer years cannot tell a trend from the variation about it.
 FEWEST_YEARS = 8
 
 
 @dataclass(frozen=True)
 class CalibratedModel:
+    """A fitted `calibrated` model; see `Fitted` for what each method must do."""
+
     spec: Calibrated
     curves: Curves
     record: Record
@@ -35,11 +38,13 @@ class CalibratedModel:
     band_target: BandTarget = "climate_quantile"
 
     def predict(self, horizon: int) -> list[Placed]:
+        """The daily distributions of each coming year."""
         return [
             self.parameters.year(self.record, step, self.curves.sign) for step in range(horizon)
         ]
 
     def maxima(self, horizon: int) -> list[YearMaximum]:
+        """The distribution of each coming year's maximum."""
         return [
             YearMaximum(days, self.curves.exists(len(self.curves) + step), self.clustering)
             for step, days in enumerate(self.predict(horizon))
@@ -47,6 +52,7 @@ class CalibratedModel:
 
     @cached_property
     def clustering(self) -> Clustering:
+        """How maxima relate to days, fitted with both at the mean level of the record."""
         if self.stored_clustering:
             return self.stored_clustering
         detrended = self.curves.sign * without_trend(self.record, self.parameters.trend.past)
@@ -67,7 +73,13 @@ class CalibratedModel:
         rng: np.random.Generator,
         progress: Progress,
     ) -> list[list[Band]]:
+        """Bands for the true quantile, by step and then probability.
+
+        A draw of the truth is a drawn standard quantile, placed at the forecast level plus a drawn
+        error of that level. `climate_draws` gives both.
+        """
         sign, parameters, record = self.curves.sign, self.parameters, self.record
+        # The parameters are in the user's own sign, where the lower tail's p is 1 - p.
         natural = [p if sign > 0 else 1 - p for p in probabilities]
         smoother = _smoother(self.curves, record)
         standard, errors = climate_draws(
@@ -83,21 +95,24 @@ class CalibratedModel:
                 band_around(curve, drawn.place(z) - curve, spec.level)
                 for curve, z in zip(curves, standard, strict=True)
             ]
-            steps.append(
-                [band.not_past_zero(sign) for band in bands] if record.change == "scale" else bands
-            )
+            if record.change == "scale":
+                bands = [band.not_past_zero(sign) for band in bands]
+            steps.append(bands)
         return steps
 
     def earlier(self, end: int) -> "CalibratedModel":
+        """The same model, fitted to the years before `end`."""
         return fit_calibrated(self.spec, self.curves.before(end))
 
     def band_truth(self, following: Curves) -> None:
-        return None
+        """None: one year does not show its climate's quantile."""
 
     def resolved(self) -> Calibrated:
+        """The spec, with `change` as it was chosen."""
         return self.spec
 
     def stored(self, header: Result) -> CalibratedFit:
+        """The fit as a result, from which the model can be restored."""
         return storage.to_fit(
             header,
             self.spec,
@@ -110,6 +125,14 @@ class CalibratedModel:
 
 
 def fit_calibrated(spec: Calibrated, curves: Curves) -> CalibratedModel:
+    """Fit the level, then the seasonal curves, then the distribution of what is left, z.
+
+        value = centre(day) + level(year, day) + spread(day) z    for a shift
+        value = spread(day) exp(level(year, day)) z               for a scale
+
+    The model is our own. Only the smooth trend is taken out, so the variation between years stays
+    in z, where a forecast needs it.
+    """
     curves.require(FEWEST_YEARS, "`calibrated`")
     record = make_record(curves, spec.change)
     levels = yearly_levels(record)

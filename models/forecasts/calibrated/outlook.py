@@ -8,6 +8,9 @@ from models.arrays import Floats
 from models.forecasts.calibrated.record import Change
 from models.numerics.distributions.spliced import Spliced
 
+# Of the density's difference quotient, in spreads: far below the gap between two knots.
+_STEP = 1e-6
+
 
 @dataclass(frozen=True)
 class Placed:
@@ -21,14 +24,17 @@ class Placed:
     sign: float
 
     def quantile(self, p: Floats | float) -> Floats:
+        """The standard quantile, placed. The lower tail's p is the standard's 1 - p."""
         return self.place(self.standard.quantile(p if self.sign > 0 else 1 - p))
 
     def place(self, z: Floats) -> Floats:
+        """The value that a standardised `z` stands for, with the tail of interest uppermost."""
         if self.change == "scale":
             z = np.maximum(z, 0.0) ** self.power
         return self.sign * (self.centre + self.spread * z)
 
     def exceedance(self, value: Floats | float) -> Floats:
+        """P(X > value), by undoing `place`."""
         z = (self.sign * value - self.centre) / self.spread
         if self.change == "scale":
             z = np.sign(z) * np.abs(z) ** (1 / self.power)
@@ -38,8 +44,11 @@ class Placed:
         return self.standard.sides(np.nextafter(z, -np.inf))[0]
 
     def density(self, value: Floats | float) -> Floats:
-        """Of the continuous part: the atom of dry days has none."""
-        step = 1e-6 * self.spread
+        """(P(X > x - h) - P(X > x + h)) / 2h, for a small h.
+
+        It is that of the continuous part: the atom of dry days has none.
+        """
+        step = _STEP * self.spread
         if self.change == "scale":
             inside = self.sign * np.asarray(value) >= 0
             value = self.sign * np.maximum(self.sign * np.asarray(value), 2 * step)

@@ -18,6 +18,8 @@ _INDEPENDENT_VALUES_A_YEAR = 60
 
 @dataclass(frozen=True)
 class Parameters:
+    """All that a forecast needs, in the user's own sign."""
+
     levels: Floats
     trend: LevelPath
     climate: Climate
@@ -25,11 +27,18 @@ class Parameters:
     variance: float  # of the standardised values, or of their logarithms for a scale
 
     def year(self, record: Record, step: int, sign: float) -> Placed:
-        """`step` counts from 0."""
+        """The distribution of a coming year. `step` counts from 0."""
         return self.place(record, self.trend.future[step], self.trend.variance[step], sign)
 
     def place(self, record: Record, level: Floats, level_variance: float, sign: float) -> Placed:
-        """Widened by the error in the level and in the seasonal curve. `level` may be a batch."""
+        """The distribution at `level` (which may be a batch), widened by the errors of the fit.
+
+        Variances add. Let V be that of z (of ln z for a scale), v the level's, and f = 1 + 2k/n
+        for a seasonal curve of k coefficients on n independent values, as in the final prediction
+        error of Akaike (1970). A shift's spread s becomes sqrt(f s^2 + v/V), and a scale's z is
+        raised to the power sqrt(f + v/V). To stretch z, not convolve it, is our own rule, which
+        keeps quantiles in closed form.
+        """
         curve = level @ record.seasons.basis(LEVEL_HARMONICS).T[: level.shape[-1]]
         size = record.seasons.basis(CENTRE_HARMONICS).shape[1]
         independent = record.effective_years * min(
@@ -37,11 +46,8 @@ class Parameters:
         )
         # Twice: fitting narrows the past's anomalies by as much as it widens the future's errors.
         inflation = 1 + 2 * size / independent
-        centre, spread, variance = (
-            self.climate.centre,
-            self.climate.spread,
-            max(self.variance, 1e-12),
-        )
+        centre, spread = self.climate.centre, self.climate.spread
+        variance = max(self.variance, 1e-12)
         if record.change == "shift":
             widened = np.sqrt(inflation * spread**2 + level_variance / variance)
             return Placed(self.standard, "shift", centre + curve, widened, 1.0, sign)

@@ -3,9 +3,8 @@
 Everything is a ratio of sums over years, so a bootstrap draw only changes the years' weights.
 """
 
-from statistics import NormalDist
-
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from models.arrays import Flags, Floats
 from models.base import DataError
@@ -13,24 +12,36 @@ from models.forecasts.calibrated.record import Record
 from models.numerics.distributions.moments import pareto_shape, weighted_l_moments
 from models.numerics.distributions.spliced import ParetoTail, Spliced
 
+# Each tail is 2.5% of the values, or more of a small sample, so that it has a shape to fit.
 _TAIL_SHARE, _LARGEST_TAIL_SHARE, _FEWEST_IN_A_TAIL = 0.025, 0.2, 25
-_MOST_KNOTS = 25
+# The body has a knot for every 40 values, so that no cell between two is nearly empty.
+_VALUES_A_KNOT, _FEWEST_KNOTS, _MOST_KNOTS = 40, 4, 25
 # As shares of the year: 18 days, or what it takes to see enough of the tail; 11 for dry days.
 _WIDTH, _EXCESSES_IN_VIEW, _DRY_WIDTH = 0.05, 40, 0.03
 # A shorter tail would end so near the record that sampling error alone could put it below it.
 _SHAPE_RANGE = (-0.15, 0.6)
+# The whole year's mean excess counts as this many nearby ones, for seasons that have none.
 _PRIOR_EXCESSES = 2.0
 _FEWEST_VALUES = 30
+# Standardised values within this range differ only by rounding.
+_LEAST_RANGE = 1e-6
+# Where no value lies beyond the end knot, a tail this short keeps quantiles increasing.
+_EMPTY_TAIL_SCALE = 1e-3
 
 
 class Pool:
+    """Standardised values (years, points), sorted into cells once for any weights of the years.
+
+    `smoothing` multiplies the width of the kernel.
+    """
+
     def __init__(self, record: Record, standard: Floats, smoothing: float = 1.0) -> None:
         self._record = record
         self._amounts = record.change == "scale"
         self._counted = record.known & (standard > 0) if self._amounts else record.known
         self._has_zeros = bool((record.known & ~self._counted).any())
         ordered = np.sort(standard[self._counted])
-        if len(ordered) < _FEWEST_VALUES or ordered[-1] - ordered[0] < 1e-6:
+        if len(ordered) < _FEWEST_VALUES or ordered[-1] - ordered[0] < _LEAST_RANGE:
             raise DataError(
                 f"`calibrated` needs {_FEWEST_VALUES} values that vary about the seasonal cycle, "
                 "dry days aside. Send a longer record, and check that it is the right column."
@@ -44,29 +55,34 @@ class Pool:
         self._standard = standard
         self._low = self._counted & (standard < self._knots[0])
         self._high = self._counted & (standard > self._knots[-1])
-        self._cells = np.maximum(np.searchsorted(self._knots, standard), ~self._low)
+        # Cell k ends at knot k. A value on the first knot belongs to the body, not the lower tail.
+        self._cells = np.where(self._low, 0, np.maximum(np.searchsorted(self._knots, standard), 1))
         self._yearly_counts: Floats | None = None
 
     def distribution(self, weights: Floats) -> Spliced:
-        """`weights` is (years,), or (draws, years) for a batch."""
+        """F(z | d) = sum w_t K(j, d) [z_tj <= z] / sum w_t K(j, d) at each knot, and Pareto tails.
+
+        The sums are over years t and points j, with K the kernel round the point d: the
+        Nadaraya-Watson estimate (Hall, Wolff and Yao 1999). Dry days, with the chance p0, make it
+        p0 + (1 - p0) F. `weights`, w, is (years,), or (draws, years) for a batch.
+        """
         counts = self._counts(weights)
         below = counts[..., :-1, :] / counts[..., -1:, :]
         knots = self._knots
         upper = self._tail(weights, self._high, self._standard - knots[-1])
         lower = self._tail(weights, self._low, knots[0] - self._standard)
         if self._has_zeros:
-            kernel, known = self._record.seasons.kernel(_DRY_WIDTH), self._record.known
-            dry = (weights @ (known & ~self._counted) @ kernel / (weights @ known @ kernel))[
-                ..., None, :
-            ]
-            below = np.concatenate([0 * dry, dry, dry + (1 - dry) * below], axis=-2)
+            dry = self._dry_chance(weights)[..., None, :]
+            below = np.concatenate([np.zeros_like(dry), dry, dry + (1 - dry) * below], axis=-2)
             knots = np.concatenate([[0.0, 0.0], knots])
         elif self._amounts:
-            # A power law with the same mean, which ends at zero.
-            mean = np.minimum(lower.scale / (1 - lower.shape), 0.5 * knots[0])
-            scale = mean / (1 - mean / knots[0])
-            lower = ParetoTail(scale, -scale / knots[0])
+            lower = _ending_at_zero(lower, knots[0])
         return Spliced(knots, below, lower, upper)
+
+    def _dry_chance(self, weights: Floats) -> Floats:
+        """(..., points): the weighted share of nearby days that are dry."""
+        kernel, known = self._record.seasons.kernel(_DRY_WIDTH), self._record.known
+        return weights @ (known & ~self._counted) @ kernel / (weights @ known @ kernel)
 
     def _counts(self, weights: Floats) -> Floats:
         """(..., knots + 1, points): the weight up to each knot, then all of it."""
@@ -82,9 +98,13 @@ class Pool:
         return (weights @ self._yearly_counts).reshape(-1, cells, points)
 
     def _tail(self, weights: Floats, inside: Flags, excess: Floats) -> ParetoTail:
-        """A scale for each point, from the mean excess nearby, and one shape from them all."""
+        """A generalised Pareto tail, by L-moments (Hosking and Wallis 1987).
+
+        shape = 2 - l1/l2, from all excesses over their local mean m(d); scale(d) = m(d) (1 - shape).
+        By our own rule m(d) is the kernel mean of the excesses, drawn towards the whole year's.
+        """
         if not inside.any():  # tied values at the end of the range
-            return ParetoTail(np.full(inside.shape[1], 1e-3), np.zeros(1))
+            return ParetoTail(np.full(inside.shape[1], _EMPTY_TAIL_SCALE), np.zeros(1))
         total, count = excess * inside, inside.astype(float)
         prior = _PRIOR_EXCESSES / self._record.effective_years * (self.kernel**2).sum(axis=0)
 
@@ -104,12 +124,25 @@ class Pool:
         return ParetoTail(mean * (1 - shape), shape)
 
 
+def _ending_at_zero(tail: ParetoTail, knot: float) -> ParetoTail:
+    """The lower tail with the same mean excess m whose end point is zero, as amounts need.
+
+    m = scale/(1 - shape), and the tail ends -scale/shape below the knot u. So
+    scale = m/(1 - m/u) and shape = -scale/u. m is held to u/2, where the tail is uniform.
+    """
+    mean = np.minimum(tail.scale / (1 - tail.shape), 0.5 * knot)
+    scale = mean / (1 - mean / knot)
+    return ParetoTail(scale, -scale / knot)
+
+
 def _knots(ordered: Floats, tail_share: float) -> Floats:
-    """Quantiles at even normal scores."""
-    normal = NormalDist()
-    reach = -normal.inv_cdf(tail_share)
-    scores = np.linspace(-reach, reach, int(np.clip(len(ordered) // 40, 4, _MOST_KNOTS)))
-    ranks = np.array([normal.cdf(score) for score in scores]) * (len(ordered) - 1)
+    """Quantiles at even normal scores, from `tail_share` to 1 - `tail_share`.
+
+    Our own rule: it puts more knots where the distribution function bends most.
+    """
+    count = int(np.clip(len(ordered) // _VALUES_A_KNOT, _FEWEST_KNOTS, _MOST_KNOTS))
+    last_score = -ndtri(tail_share)
+    ranks = ndtr(np.linspace(-last_score, last_score, count)) * (len(ordered) - 1)
     # Midway between two values, so that rounding cannot decide on which side one falls.
     lower = np.floor(ranks + 1e-6).astype(int)
     return np.asarray((ordered[lower] + ordered[lower + 1]) / 2)

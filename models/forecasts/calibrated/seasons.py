@@ -9,18 +9,24 @@ from models.arrays import Floats
 from models.numerics.splines import period_length, spline
 from models.records.curves import Curves
 
+# The less well the data fix a seasonal curve, the fewer harmonics it gets.
 CENTRE_HARMONICS = 4
 SPREAD_HARMONICS = 2
 LEVEL_HARMONICS = 1
+# This floor under a kernel lets a season with no values borrow from the whole year.
+_LEAST_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True)
 class Seasons:
+    """A grid and its smoothers. It is hashable, so that their matrices are built once."""
+
     grid: tuple[float, ...]
     periodic: bool
 
     @classmethod
     def of(cls, curves: Curves) -> "Seasons":
+        """The grid of these curves, which is periodic if they were cut from dates."""
         return cls(curves.positions, curves.step != "curves")
 
     def basis(self, harmonics: int) -> Floats:
@@ -28,6 +34,7 @@ class Seasons:
         return _basis(self, min(harmonics, (len(self.grid) - 1) // 2))
 
     def smooth(self, values: Floats, harmonics: int) -> Floats:
+        """The least-squares fit along the last axis: y B B'/points, for the basis B."""
         basis = self.basis(harmonics)
         return values @ basis @ basis.T / len(basis)
 
@@ -38,6 +45,7 @@ class Seasons:
 
 @lru_cache(maxsize=32)
 def _basis(seasons: Seasons, harmonics: int) -> Floats:
+    """1, cos(2 pi k t/T) and sin(2 pi k t/T), or as many natural splines, made orthogonal by QR."""
     grid = np.array(seasons.grid)
     if seasons.periodic:
         angles = np.outer(2 * np.pi * grid / period_length(seasons.grid), range(1, harmonics + 1))
@@ -50,9 +58,9 @@ def _basis(seasons: Seasons, harmonics: int) -> Floats:
 
 @lru_cache(maxsize=6)
 def _kernel(seasons: Seasons, width: float) -> Floats:
+    """K(j, d) proportional to exp(-(distance/width)^2 / 2), each column d summing to 1."""
     apart = np.abs(np.subtract.outer(seasons.grid, seasons.grid)) / period_length(seasons.grid)
     if seasons.periodic:
         apart = np.minimum(apart, 1 - apart)
-    # The floor lets a season with no values borrow from the whole year.
-    weights = np.exp(-0.5 * (apart / width) ** 2) + 1e-9
+    weights = np.exp(-0.5 * (apart / width) ** 2) + _LEAST_WEIGHT
     return np.asarray(weights / weights.sum(axis=0))

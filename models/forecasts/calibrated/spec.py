@@ -17,6 +17,8 @@ class Calibrated(CurveSpec):
 
 
 class YearLevel(Frozen):
+    """A past year's level, and its weight in the fit."""
+
     label: str
     weight: float
     level: list[float]
@@ -26,6 +28,8 @@ class YearLevel(Frozen):
 
 
 class FutureLevel(Frozen):
+    """The forecast of a coming year's level."""
+
     label: str
     trend: list[float]
     variance: float
@@ -40,6 +44,8 @@ class Tail(Frozen):
 
 
 class SeasonalCurves(Frozen):
+    """The seasonal cycle, and the distribution of the values standardised by it."""
+
     centre: list[float]
     spread: list[float]
     knots: list[float]
@@ -52,12 +58,16 @@ class SeasonalCurves(Frozen):
 
 
 class MaximumFit(Frozen):
+    """How the year's maximum relates to its days: 0 and 1 if they are independent."""
+
     location: float
     scale: float
     record: float
 
 
 class CalibratedFit(CurveFit):
+    """A fitted `calibrated` model."""
+
     model: Calibrated
     periods: list[YearLevel]
     future: list[FutureLevel]

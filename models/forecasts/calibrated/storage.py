@@ -20,7 +20,10 @@ from models.forecasts.calibrated.spec import (
 from models.numerics.distributions.spliced import ParetoTail, Spliced
 from models.records.curves import Curves
 
+# Fewer years than this earn a warning.
 _SHORT_YEARS = 20
+# So does this share of the grid without any value: about a week, which neighbours can bridge.
+_MOST_UNOBSERVED = 0.02
 
 
 def to_fit(
@@ -32,6 +35,7 @@ def to_fit(
     clustering: Clustering,
     highest: float,
 ) -> CalibratedFit:
+    """The stored form. `highest` is the record, with the tail of interest uppermost."""
     standard, trend = parameters.standard, parameters.trend
     lower, upper = (
         Tail(scale=tail.scale.tolist(), shape=tail.shape.tolist())
@@ -70,6 +74,7 @@ def to_fit(
 
 
 def from_fit(fit: CalibratedFit) -> Parameters:
+    """The parameters that `to_fit` stored."""
     seasonal = fit.seasonal
     lower, upper = (
         ParetoTail(np.array(tail.scale), np.array(tail.shape))
@@ -104,7 +109,7 @@ def _warnings(curves: Curves, record: Record) -> list[Notice]:
     if len(record.rows) < _SHORT_YEARS:
         message = f"Only {len(record.rows)} years: the trend and the far tail are uncertain."
         warnings.append(Notice(code="short_record", message=message))
-    if (unseen := ~record.known.any(axis=0)).mean() > 0.02:
+    if (unseen := ~record.known.any(axis=0)).mean() > _MOST_UNOBSERVED:
         message = (
             f"No year has a value at {listed(np.array(curves.grid)[unseen], 10)}. The forecast "
             "there is borrowed from the rest of the year; do not rely on it."
