@@ -6,7 +6,7 @@ import numpy as np
 
 from models.analyses.annual_maximum import forecast_maxima
 from models.analyses.track_record import track_record
-from models.arrays import Floats
+from models.arrays import Floats, in_sign
 from models.base import DataError, Notice, Result
 from models.forecasts.bands import Band
 from models.forecasts.interface import Fitted
@@ -30,7 +30,10 @@ _PLAUSIBLE_REACH = 1.0
 def forecast_curves(
     fitted: Fitted, curves: Curves, options: ForecastOptions, header: Result, progress: Progress
 ) -> ForecastBody:
-    """`header` has the fit's fields and warnings, and the seed of this forecast."""
+    """The forecast in the user's own sign. Bands that cannot be had become a warning.
+
+    `header` has the fit's fields and warnings, and the seed of this forecast.
+    """
     warnings = list(header.warnings)
     levels = np.array(options.quantiles)[:, None]
     bands: list[list[Band]] | None = None
@@ -93,12 +96,14 @@ def _parameters(distribution: Predictive, sign: float) -> dict[str, Any]:
 
 def _curve(p: float, value: Floats, band: Band | None, sign: float) -> QuantileCurve:
     def interval(edges: Floats) -> Interval:
-        lower, upper = (sign * edges + 0.0)[:: int(sign)].tolist()
+        lower, upper = in_sign(edges, sign).tolist()
+        if sign < 0:
+            lower, upper = upper, lower
         return Interval(lower=lower, upper=upper)
 
     return QuantileCurve(
         p=p,
-        value=(sign * value + 0.0).tolist(),
+        value=in_sign(value, sign).tolist(),
         pointwise=interval(band.pointwise) if band else None,
         simultaneous=interval(band.simultaneous) if band else None,
     )
@@ -110,7 +115,10 @@ def _check_finite(bands: list[list[Band]]) -> None:
 
 
 def _check_plausible(quantiles: Floats, curves: Curves, options: ForecastOptions) -> list[Notice]:
-    """`quantiles` is (steps, probabilities, points)."""
+    """Refuse quantiles that overflow, and warn of any more than a range outside the record.
+
+    `quantiles` is (steps, probabilities, points).
+    """
     if not np.isfinite(quantiles).all():
         raise DataError(
             "The forecast overflows. Ask for a shorter `horizon` or a less extreme quantile, or "
@@ -121,7 +129,7 @@ def _check_plausible(quantiles: Floats, curves: Curves, options: ForecastOptions
     step, k, point = np.unravel_index(outside.argmax(), outside.shape)
     if outside[step, k, point] <= _PLAUSIBLE_REACH:
         return []
-    ends = sorted([curves.sign * low + 0.0, curves.sign * high + 0.0])
+    ends = sorted([in_sign(low, curves.sign), in_sign(high, curves.sign)])
     reached = curves.sign * quantiles[step, k, point]
     message = (
         f"The {options.quantiles[k]:g} quantile reaches {reached:.4g} "

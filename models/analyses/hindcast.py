@@ -10,7 +10,9 @@ from models.numerics.distributions.predictive import Predictive
 from models.numerics.scores import pinball
 from models.records.curves import Curves
 
+# A climate normal's length: about 11 exceedances of a daily 0.999 quantile.
 DEFAULT_YEARS = 30
+# The first test year follows at least 10 years, and by default up to 20.
 FEWEST_TRAINING_YEARS = 10
 _ENOUGH_TRAINING_YEARS = 20
 
@@ -36,6 +38,10 @@ class QuantileOutcomes:
 def quantile_outcomes(
     forecast: Predictive, curves: Curves, row: int, probabilities: Sequence[float]
 ) -> QuantileOutcomes:
+    """Whether y > q on each day of a year, the chance of that, and the pinball loss.
+
+    The chance is 1 - p for the quantile q at p, or less where q lies in the atom at zero.
+    """
     levels, recorded = np.array(probabilities)[:, None], curves.recorded[row]
     quantiles, observed = forecast.quantile(levels), curves.values[row]
     expected = np.broadcast_to(1 - levels, quantiles.shape)

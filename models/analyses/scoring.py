@@ -20,14 +20,22 @@ from models.records.curves import Curves
 
 _PIT_BINS = 20
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
+# The central 90% interval holds the values whose PIT is this near to one half.
+_HALF_INTERVAL = 0.45
+# A step just across an atom: relative to the year's largest value, and for a year of zeros.
+_RELATIVE_NUDGE, _LEAST_NUDGE = 1e-9, 1e-200
 
 
 class BandCoverage(Frozen):
+    """The share of points that the intervals covered, and of whole curves that the band did."""
+
     pointwise: Estimate
     simultaneous: Estimate
 
 
 class QuantileScores(Exceedances):
+    """How the forecast quantile at `p` did over the test years."""
+
     p: float
     pinball: Estimate
     skill: Estimate | None
@@ -38,6 +46,8 @@ class QuantileScores(Exceedances):
 
 
 class YearScores(Frozen):
+    """How the forecast of one test year did."""
+
     label: str
     model: dict[str, Any]
     """As it was resolved from the years before."""
@@ -48,6 +58,8 @@ class YearScores(Frozen):
 
 
 class Scores(Frozen):
+    """How a model did over the test years. Intervals resample whole years."""
+
     crps: Estimate
     skill: Estimate | None
     """1 less the ratio to climatology's CRPS: above 0 is better."""
@@ -62,6 +74,8 @@ class Scores(Frozen):
 
 @dataclass(frozen=True)
 class TestedYear:
+    """One year's forecast against what happened, in the detail that `summarise` needs."""
+
     summary: YearScores
     days: int
     outcomes: QuantileOutcomes
@@ -79,6 +93,10 @@ def run_years(
     seed: int,
     progress: Progress,
 ) -> list[TestedYear]:
+    """Forecast each of `rows` from the years before it, and score it on its recorded days.
+
+    Each year has its own random stream, so its scores do not depend on which others are tested.
+    """
     years = []
     for index, row in enumerate(rows):
         share = progress.part(index / len(rows), (index + 1) / len(rows))
@@ -111,6 +129,10 @@ def summarise(
     probabilities: Sequence[float],
     resampler: YearResampler,
 ) -> Scores:
+    """Pool the test years: a mean is a total over the days scored, and so is each loss L.
+
+    skill = 1 - L / L(baseline), the skill score of Murphy (1988).
+    """
     days = np.array([year.days for year in years], dtype=float)
     totals, baseline_totals = (days * [y.summary.crps for y in run] for run in (years, baseline))
     losses, baseline_losses = (
@@ -123,6 +145,7 @@ def summarise(
         return count_exceedances(exceeded[:, k] @ points, expected[:, k] @ points, resampler)
 
     covered = np.array([year.covered for year in years if year.covered is not None])
+    # Some years may have no bands, so these are resampled on their own.
     banded = YearResampler(len(covered), np.random.default_rng(0)) if len(covered) else None
     quantiles = [
         QuantileScores(
@@ -131,17 +154,14 @@ def summarise(
             pinball=resampler.mean(losses[:, k], days),
             skill=resampler.skill(losses[:, k], baseline_losses[:, k]),
             seasons={name: counts(k, points) for name, points in _seasons(curves).items()},
-            band_coverage=BandCoverage(
-                pointwise=banded.mean(covered[:, k, 0].mean(axis=1)),
-                simultaneous=banded.mean(covered[:, k, 1].all(axis=1).astype(float)),
-            )
-            if banded
-            else None,
+            band_coverage=_band_coverage(covered[:, k], banded) if banded else None,
         )
         for k, p in enumerate(probabilities)
     ]
     pit = np.concatenate([year.pit for year in years])
-    inside = np.array([(np.abs(year.pit - 0.5) <= 0.45).sum() for year in years], dtype=float)
+    inside = np.array(
+        [(np.abs(year.pit - 0.5) <= _HALF_INTERVAL).sum() for year in years], dtype=float
+    )
     return Scores(
         crps=resampler.mean(totals, days),
         skill=resampler.skill(totals, baseline_totals),
@@ -153,10 +173,22 @@ def summarise(
     )
 
 
+def _band_coverage(covered: Flags, resampler: YearResampler) -> BandCoverage:
+    """`covered` is (years, 2, points): by the pointwise interval, and by the simultaneous band."""
+    return BandCoverage(
+        pointwise=resampler.mean(covered[:, 0].mean(axis=1)),
+        simultaneous=resampler.mean(covered[:, 1].all(axis=1).astype(float)),
+    )
+
+
 def _pit(forecast: Predictive, curves: Curves, row: int, rng: np.random.Generator) -> Floats:
-    """Drawn at random within an atom, such as that of dry days, so that right is flat."""
+    """The probability integral transform F(y-) + U (F(y) - F(y-)), with U uniform on 0 to 1.
+
+    U spreads an atom, such as that of dry days, so that a right forecast gives a flat histogram
+    (Czado, Gneiting and Held 2009).
+    """
     observed = np.nan_to_num(curves.values[row])
-    nudge = 1e-9 * np.abs(observed).max() + 1e-200
+    nudge = _RELATIVE_NUDGE * np.abs(observed).max() + _LEAST_NUDGE
     low, high = 1 - forecast.exceedance(observed + np.array([[-nudge], [nudge]]))
     return np.asarray(
         np.clip(low + rng.random(len(low)) * (high - low), 0, 1)[curves.recorded[row]]
@@ -171,6 +203,7 @@ def _covered(
     spec: BandSpec,
     rng: np.random.Generator,
 ) -> Flags | None:
+    """(probabilities, 2, points): whether each band held its target; None if either is lacking."""
     if (truth := fitted.band_truth(curves.only(row))) is None:
         return None
     try:
@@ -183,8 +216,10 @@ def _covered(
 
 
 def _seasons(curves: Curves) -> dict[str, Flags]:
+    """The points of each meteorological season, or of each quarter of a ready-made curve."""
     if curves.step == "curves":
         quarter = np.arange(len(curves.grid)) * 4 // len(curves.grid)
         return {f"Q{index + 1}": quarter == index for index in range(4)}
-    season = np.array([int(str(label)[:2]) % 12 // 3 for label in curves.grid])
+    months = np.array([int(str(label)[:2]) for label in curves.grid])
+    season = months % 12 // 3  # December counts as month 0
     return {name: season == index for index, name in enumerate(_SEASONS)}

@@ -11,6 +11,7 @@ from models.forecasts.judging import TrackRecord, judge
 from models.progress import Progress
 from models.records.curves import Curves
 
+# Resampling fewer years gives no interval worth reporting.
 _FEWEST_YEARS = 5
 
 
@@ -21,6 +22,10 @@ def track_record(
     rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[TrackRecord | None, list[Notice]]:
+    """Exceedances in forecasts from a rolling origin (Tashman 2000), and any warning of them.
+
+    A year that the model cannot forecast is skipped. None if too few are left.
+    """
     outcomes = {}
     for row in progress.each(years_to_test(curves), "Checking the model on past years"):
         try:

@@ -11,8 +11,13 @@ from models.base import NUMERIC, Frozen
 
 BandTarget = Literal["fitted_curve", "climate_quantile", "observation"]
 
+# Stands in for a spread of zero, as on days that are dry in every draw, without overflowing.
+_LEAST_SPREAD = np.finfo(float).tiny ** 0.5
+
 
 class BandSpec(Frozen):
+    """The chance that a band is to cover its target, and the number of bootstrap draws."""
+
     level: Annotated[float, Field(ge=0.5, lt=1), NUMERIC] = 0.95
     draws: Annotated[int, Field(ge=20, le=20_000), NUMERIC] = 1000
 
@@ -31,22 +36,32 @@ class Band:
 
 
 def band_around(curve: Floats, errors: Floats, level: float) -> Band:
-    """`errors` is (draws, points): what came true, less what was forecast.
+    """Bands from `errors` e (draws, points): what came true, less what was forecast.
 
-    The simultaneous band is the curve plus and minus the quantile of the largest standardised
-    error. Where errors are skewed, it is widened to hold the pointwise interval.
+        pointwise:     curve + the (1 - level)/2 and (1 + level)/2 quantiles of e
+        simultaneous:  curve -+ s Q, for Q the `level` quantile of max over points of |e|/s
+
+    s is the standard deviation of e at each point (Paparoditis and Shang, arXiv:2004.03971). By our
+    own rule the band is widened to hold the pointwise interval, as skewed errors need.
     """
     tail = (1 - level) / 2
     pointwise = curve + quantiles_of(errors.T, np.array([tail, 1 - tail])).T
     spread = errors.std(axis=0)
-    largest = (np.abs(errors) / np.maximum(spread, np.finfo(float).tiny ** 0.5)).max(axis=1)
-    reach = quantiles_of(largest, np.array([level])) * spread
-    lower, upper = np.minimum(curve - reach, pointwise[0]), np.maximum(curve + reach, pointwise[1])
+    largest = (np.abs(errors) / np.maximum(spread, _LEAST_SPREAD)).max(axis=1)
+    half_width = quantiles_of(largest, np.array([level])) * spread
+    lower, upper = (
+        np.minimum(curve - half_width, pointwise[0]),
+        np.maximum(curve + half_width, pointwise[1]),
+    )
     return Band(pointwise, np.array([lower, upper]))
 
 
 def quantiles_of(draws: Floats, probabilities: Floats) -> Floats:
-    """Along the last axis, at the ranks p (n + 1), which a new draw stays below with chance p."""
+    """Along the last axis, at the ranks p (n + 1), which a new draw stays below with chance p.
+
+    This is type 6 of Hyndman and Fan (1996).
+    """
+    # np.quantile(method="weibull") is the same, but takes 3.5 times as long on 366 x 1000 draws.
     ordered = np.array(draws, order="C")
     ordered.sort(axis=-1)
     count = ordered.shape[-1]

@@ -19,6 +19,8 @@ from models.progress import Progress
 from models.records.curves import Curves, CurveSpec
 
 _FEWEST_YEARS = 5
+# The default window as a share of the year: a week either side, in which the season moves little.
+_WINDOW_DAYS, _YEAR_DAYS = 7, 366
 
 
 class Climatology(CurveSpec):
@@ -31,34 +33,46 @@ class Climatology(CurveSpec):
 
 
 class YearUsed(Frozen):
+    """One year of the sample; null is a gap."""
+
     label: str
     values: list[float | None]
 
 
 class ClimatologyFit(CurveFit):
+    """A fitted `climatology`: the years that its quantiles come from."""
+
     model: Climatology
     periods: list[YearUsed]
 
 
 @dataclass(frozen=True)
 class ClimatologyModel:
+    """A fitted `climatology`; see `Fitted` for what each method must do."""
+
     spec: Climatology
     curves: Curves
     band_target: BandTarget = "climate_quantile"
 
     @property
     def window(self) -> int:
+        """Grid points either side, short of meeting round the year."""
         points = len(self.curves.grid)
-        window = round(7 * points / 366) if self.spec.window == "auto" else self.spec.window
+        window = (
+            round(_WINDOW_DAYS * points / _YEAR_DAYS)
+            if self.spec.window == "auto"
+            else self.spec.window
+        )
         return min(window, (points - 1) // 2)
 
     @cached_property
     def rows(self) -> Ints:
+        """The last years that are present."""
         return np.flatnonzero(self.curves.present)[-self.spec.last_years :]
 
     @cached_property
     def samples(self) -> Floats:
-        """(points, years, window)"""
+        """(points, years, window). Dates wrap round within a year; ready-made curves just end."""
         values, edges = self.curves.values[self.rows].T, ((self.window, self.window), (0, 0))
         if self.curves.step == "curves":
             padded = np.pad(values, edges, constant_values=np.nan)
@@ -67,6 +81,7 @@ class ClimatologyModel:
         return np.lib.stride_tricks.sliding_window_view(padded, 2 * self.window + 1, axis=0)
 
     def predict(self, horizon: int) -> list[Empirical]:
+        """Every year alike: each window's quantiles, of type 8 in Hyndman and Fan (1996)."""
         ordered = np.sort(self.samples.reshape(len(self.samples), -1), axis=1)
         counts = (~np.isnan(ordered)).sum(axis=1)
         if counts.min() < 2:
@@ -84,7 +99,10 @@ class ClimatologyModel:
         rng: np.random.Generator,
         progress: Progress,
     ) -> list[list[Band]]:
-        """Whole years are resampled."""
+        """Basic bootstrap limits (Davison and Hinkley 1997): the errors are q - q*.
+
+        q is the quantile, and q* the same with whole years resampled, because days come in runs.
+        """
         points, years, width = self.samples.shape
         weights = resampled_counts(years, spec.draws, rng).astype(np.int32)
         draws = np.empty((len(probabilities), spec.draws, points))
@@ -104,16 +122,19 @@ class ClimatologyModel:
         return [bands] * horizon
 
     def earlier(self, end: int) -> "ClimatologyModel":
+        """The same model on the years before `end`."""
         return ClimatologyModel(self.spec, self.curves.before(end))
 
     def band_truth(self, following: Curves) -> None:
-        return None
+        """None: one year does not show its climate's quantile."""
 
     def resolved(self) -> Climatology:
+        """The spec, with `window` as a number."""
         return self.spec.model_copy(update={"window": self.window})
 
     def stored(self, header: Result) -> ClimatologyFit:
-        self.predict(1)
+        """The fit as a result."""
+        self.predict(1)  # refuses a window with too few values
         values = self.curves.sign * self.curves.values
         periods = [
             YearUsed(
@@ -128,7 +149,11 @@ class ClimatologyModel:
 
 
 def _reweighted(ordered: Floats, repeats: np.ndarray, probabilities: Sequence[float]) -> Floats:
-    """Quantiles of each draw, which holds each value as often as its row of `repeats` says."""
+    """(probabilities, draws): type 8 quantiles of samples that repeat the `ordered` values.
+
+    `repeats` is (draws, values). Its rows are laid end to end, so that one search in their running
+    count finds the value at a rank of every draw, and no sample is built or sorted.
+    """
     running = np.cumsum(repeats.ravel(), dtype=np.int32)
     ends = running[len(ordered) - 1 :: len(ordered)]
     sizes = np.diff(ends, prepend=0)

@@ -12,10 +12,13 @@ from models.numerics.distributions.predictive import Predictive
 from models.progress import Progress
 from models.records.curves import Curves, CurveSpec, Grid
 
+# In years. A stored fit holds its level this far ahead.
 LONGEST_HORIZON = 30
 
 
 class Candidate(Frozen):
+    """A model's mean losses in the backtest that `auto` ran: smaller is better."""
+
     type: str
     crps: float
     pinball: float
@@ -39,10 +42,14 @@ class CurveFit(Result):
 
 
 class Fitted(Protocol):
-    @property
-    def band_target(self) -> BandTarget: ...
+    """A model that has been fitted to yearly curves."""
 
-    def predict(self, horizon: int) -> Sequence[Predictive]: ...
+    @property
+    def band_target(self) -> BandTarget:
+        """What the bands are meant to cover."""
+
+    def predict(self, horizon: int) -> Sequence[Predictive]:
+        """The distribution of each of the next `horizon` periods."""
 
     def bands(
         self,

@@ -6,13 +6,17 @@ from typing import Literal
 
 import numpy as np
 
+from models.arrays import in_sign
 from models.base import Frozen
 from models.forecasts.calibrated.annual import YearMaximum
 
+# The median, and the ends of the central 80% and 90% intervals.
 _ALWAYS_GIVEN = (0.05, 0.1, 0.5, 0.9, 0.95)
 
 
 class MaximumQuantile(Frozen):
+    """The year's extreme goes no farther than `value` with the chance `p`."""
+
     p: float
     value: float
 
@@ -29,14 +33,17 @@ class AnnualMaximum(Frozen):
 
 @dataclass(frozen=True)
 class Maxima:
+    """Each coming year's maximum and the record so far, with the tail of interest uppermost."""
+
     years: list[YearMaximum]
     record: float
 
     def describe(self, step: int, probabilities: Sequence[float], sign: float) -> AnnualMaximum:
+        """Quantiles and P(maximum > record) in the user's own sign. `step` counts from 0."""
         year, levels = self.years[step], sorted({*_ALWAYS_GIVEN, *probabilities})
-        values = sign * year.quantile(np.array(levels)) + 0.0
+        values = in_sign(year.quantile(np.array(levels)), sign)
         return AnnualMaximum(
             quantiles=[MaximumQuantile(p=p, value=v) for p, v in zip(levels, values, strict=True)],
-            record=sign * self.record + 0.0,
+            record=in_sign(self.record, sign),
             new_record_probability=year.exceedance(np.array([self.record]))[0],
         )

@@ -11,6 +11,7 @@ from models.forecasts.maxima import Maxima
 from models.numerics.distributions.predictive import Predictive
 from models.records.curves import Grid
 
+# Unless values are given, a density is drawn between these quantiles.
 _DENSITY_SPAN = np.array([[0.0001], [0.9999]])
 
 
@@ -28,10 +29,13 @@ class Outlook:
 
     @property
     def sign(self) -> float:
+        """-1 for the lower tail, whose distributions are those of the negated values."""
         return Scope(tail=self.tail).sign
 
 
 class ExceedanceStep(Frozen):
+    """The chances of passing the value in one step of the forecast."""
+
     step: int
     label: str
     probability: list[float]
@@ -43,6 +47,8 @@ class ExceedanceStep(Frozen):
 
 
 class Exceedance(Frozen):
+    """The chances of passing a value, step by step."""
+
     value: float
     tail: Tail
     unit: str | None
@@ -51,6 +57,8 @@ class Exceedance(Frozen):
 
 
 class Density(Frozen):
+    """The forecast's probability density at one step."""
+
     step: int
     label: str
     unit: str | None
@@ -61,6 +69,11 @@ class Density(Frozen):
 
 
 def exceedance(outlook: Outlook, value: float) -> Exceedance:
+    """P(day beyond `value`) at each point, and its sum over the days that the year has.
+
+    That sum is the expected count however the days depend on each other. The chance of at least one
+    does depend on it, and comes from the model of the year's maximum.
+    """
     steps = []
     for step, distribution in enumerate(outlook.distributions, start=1):
         chance = distribution.exceedance(outlook.sign * value)
@@ -81,7 +94,10 @@ def exceedance(outlook: Outlook, value: float) -> Exceedance:
 def density(
     outlook: Outlook, step: int, at: Sequence[str], values: Sequence[float], points: int
 ) -> Density:
-    """At the grid points `at` (or all), on `values` (or `points` values that span the forecast)."""
+    """At the grid points `at` (or all), on `values` (or `points` values that span the forecast).
+
+    For the lower tail it is f(-x), where f is the density of the negated values.
+    """
     if step > len(outlook.distributions):
         raise DataError(
             f"`step` is {step}, and this forecast has {len(outlook.distributions)}. "

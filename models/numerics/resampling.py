@@ -6,6 +6,7 @@ from models.arrays import Floats, Ints
 from models.base import Frozen
 from models.numerics.intervals import Estimate
 
+# Enough to leave 50 draws beyond each limit.
 _DRAWS = 2000
 LEVEL = 0.95
 
@@ -26,7 +27,11 @@ class YearResampler:
         self._weights = resampled_counts(years, _DRAWS, rng).astype(float)
 
     def ratio(self, tops: Floats, bottoms: Floats) -> Estimate | None:
-        """Of two sums over the years; None if the lower one is zero."""
+        """sum tops / sum bottoms over the years; None if the lower sum is zero.
+
+        The limits are the percentiles of that ratio over the draws (Efron and Tibshirani 1993).
+        A draw whose lower sum is zero is left out.
+        """
         if not bottoms.sum() > 0:
             return None
         sums = self._weights @ bottoms
@@ -35,15 +40,19 @@ class YearResampler:
         return Estimate(estimate=tops.sum() / bottoms.sum(), lower=lower, upper=upper)
 
     def mean(self, totals: Floats, counts: Floats | None = None) -> Estimate:
+        """sum totals / sum counts, where a year counts as 1 unless `counts` is given."""
         estimate = self.ratio(totals, np.ones(len(totals)) if counts is None else counts)
         assert estimate is not None
         return estimate
 
     def skill(self, losses: Floats, baseline: Floats) -> Estimate | None:
+        """1 - sum losses / sum baseline (Murphy 1988), with both from the same years in a draw."""
         return self.ratio(baseline - losses, baseline)
 
 
 class Exceedances(Frozen):
+    """How often a quantile was exceeded, and how often it should have been."""
+
     observed: int
     expected: float
     ratio: Estimate | None
@@ -51,9 +60,12 @@ class Exceedances(Frozen):
 
 
 def count_exceedances(observed: Floats, expected: Floats, resampler: YearResampler) -> Exceedances:
-    """Each has an entry for each year."""
+    """The totals and their ratio, from counts with an entry for each year.
+
+    Resampling no exceedances gives none. The upper limit for a count of zero is therefore the
+    Poisson one (Garwood 1936): the mean m with exp(-m) = 0.025, over the expected count.
+    """
     ratio = resampler.ratio(observed, expected)
     if ratio and not observed.any():
-        # Resampling nothing gives nothing; this is the Poisson limit for a count of zero.
         ratio = ratio.model_copy(update={"upper": -np.log((1 - LEVEL) / 2) / expected.sum()})
     return Exceedances(observed=int(observed.sum()), expected=expected.sum(), ratio=ratio)

@@ -1,11 +1,13 @@
 """Losses of a forecast against what happened. Smaller is better; NaN stays NaN."""
 
 import numpy as np
+from scipy.special import rel_entr
 
 from models.arrays import Floats
 from models.numerics.distributions.predictive import Predictive
 
 # Midpoints in the angle of p = sin^2(angle), which crowds them into the tails.
+# The weights are 2 dp, where dp = sin(2 angle) d angle.
 _NODES = 48
 _ANGLES = (np.arange(_NODES) + 0.5) * np.pi / (2 * _NODES)
 CRPS_LEVELS = np.sin(_ANGLES) ** 2
@@ -13,21 +15,29 @@ CRPS_WEIGHTS = np.sin(2 * _ANGLES) * np.pi / _NODES
 
 
 def pinball(quantile: Floats, observed: Floats | float, p: Floats | float) -> Floats:
-    """(y - q)(p - [y < q]): the proper loss for the quantile q at probability p."""
+    """(y - q)(p - [y < q]): the proper loss for the quantile q at probability p, given y.
+
+    It is the check function of Koenker and Bassett (1978).
+    """
     miss = observed - quantile
     return np.asarray(np.maximum(p * miss, (p - 1) * miss))
 
 
 def crps(forecast: Predictive, observed: Floats) -> Floats:
-    """The continuous ranked probability score: twice the pinball loss, integrated over p."""
+    """The continuous ranked probability score: the integral of (F(x) - [y <= x])^2 over x.
+
+    F is the forecast and y the observation. That equals twice the pinball loss of F's quantiles,
+    integrated over p (Gneiting and Ranjan 2011), which is taken here by the midpoint rule.
+    """
     levels = CRPS_LEVELS[:, None]
     return CRPS_WEIGHTS @ pinball(forecast.quantile(levels), observed, levels)
 
 
 def jensen_shannon(first: Floats, second: Floats) -> Floats:
-    """Between non-negative weights along the last axis, each scaled to sum to 1. At most ln 2."""
+    """(KL(P, M) + KL(Q, M))/2, with M = (P + Q)/2 and KL(P, M) = sum P ln(P/M) (Lin 1991).
+
+    P and Q are non-negative weights along the last axis, each scaled to sum to 1. At most ln 2.
+    """
     first, second = (part / part.sum(axis=-1, keepdims=True) for part in (first, second))
     mean = (first + second) / 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        terms = [np.where(part > 0, part * np.log(part / mean), 0.0) for part in (first, second)]
-    return np.asarray((terms[0] + terms[1]).sum(axis=-1) / 2)
+    return np.asarray((rel_entr(first, mean) + rel_entr(second, mean)).sum(axis=-1) / 2)
