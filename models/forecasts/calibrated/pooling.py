@@ -100,7 +100,7 @@ class Pool:
     def _tail(self, weights: Floats, inside: Flags, excess: Floats) -> ParetoTail:
         """A generalised Pareto tail, by L-moments (Hosking and Wallis 1987).
 
-        shape = 2 - l1/l2, from all excesses over their local mean m(d); scale(d) = m(d) (1 - shape).
+        shape = 2 - l1/l2, of all excesses divided by their mean m(d); scale = m(d) (1 - shape).
         By our own rule m(d) is the kernel mean of the excesses, drawn towards the whole year's.
         """
         if not inside.any():  # tied values at the end of the range
