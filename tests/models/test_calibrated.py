@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from models.base import DataError, Scope
+from models.forecasts.calibrated.record import _fence, _medians
+from models.forecasts.questions import density, exceedance
 from models.records.curves import CurveSpec, cut_curves
 from models.records.series import make_series
 from tests.support.records import altered, codes, daily, edges, fit, forecast, outlook_of, rain
@@ -194,3 +196,78 @@ def test_climatology_is_numpys_quantile_of_the_window():
     )
     beyond = forecast.distributions[0].exceedance(quantiles)[:, 3]
     np.testing.assert_allclose(beyond, 1 - LEVELS, atol=0.02)
+
+
+def test_medians_are_numpys_and_bridge_a_point_without_values():
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((12, 30)) < 0.3, np.nan, rng.normal(size=(12, 30)))
+    expected = np.nanmedian(values, axis=0)
+    values[:, 5], expected[5] = np.nan, (expected[4] + expected[6]) / 2
+    np.testing.assert_allclose(_medians(values), expected)
+
+
+def test_one_gumbel_record_in_twenty_passes_the_fence():
+    law, years = stats.gumbel_r(3, 2), 100
+    fence = _fence(law.ppf((np.arange(years) + 0.5) / years))
+    assert 1 - law.cdf(fence) ** years == pytest.approx(0.05, abs=0.004)
+
+
+@pytest.mark.parametrize("change", ["shift", "scale"])
+def test_the_variance_of_the_level_adds_to_that_of_the_days(change):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(20, 1)) + rng.normal(size=(20, 60))
+    series = make_series(values if change == "shift" else np.exp(values))
+    model = MODEL | {"change": change}
+    levels = (np.arange(2000)[:, None] + 0.5) / 2000
+    years = outlook(series, model, horizon=30).distributions
+    near, far = (years[step].quantile(levels) for step in (0, 29))
+    if change == "scale":
+        near, far = np.log(near), np.log(far)
+    future = fit(series, model).future
+    added = (far.var(axis=0) - near.var(axis=0)).mean()
+    assert added == pytest.approx(future[29].variance - future[0].variance, rel=0.05)
+
+
+@pytest.mark.parametrize("shape", [0.0, 0.25])
+def test_a_pareto_tail_is_followed_beyond_the_last_knot(shape):
+    law, levels = stats.genpareto(shape), np.array([0.99, 0.999, 0.9999])
+    records = law.rvs((10, len(DAYS)), random_state=np.random.default_rng(0))
+    quantiles = [year(make_series(values, DAYS)).quantile(levels[:, None]) for values in records]
+    np.testing.assert_allclose(np.mean(quantiles, axis=(0, 2)), law.ppf(levels), rtol=0.04)
+
+
+@pytest.mark.parametrize(("tail", "sign"), [("upper", 1), ("lower", -1)])
+def test_the_annual_extreme_and_its_record_chance_are_those_of_the_true_law(tail, sign):
+    """Days come in runs of 5, so the maximum is that of 73 Gumbel values, on a rising level."""
+    rng, law = np.random.default_rng(0), stats.gumbel_r(np.log(73) + 0.02 * 80)
+    chances, ours, true = [], [], []
+    for _ in range(12):
+        runs = np.repeat(rng.gumbel(size=len(DAYS)), 5)[: len(DAYS)]
+        series = make_series(sign * (runs + 0.02 * YEARS - 5), DAYS)
+        extreme = forecast(series, MODEL, tail=tail, quantiles=[0.5]).annual_maximum
+        chances.append([law.cdf(sign * level.value + 5) for level in extreme.quantiles])
+        ours.append(extreme.new_record_probability)
+        true.append(law.sf(sign * extreme.record + 5))
+    np.testing.assert_allclose(np.mean(chances, axis=0), [0.05, 0.1, 0.5, 0.9, 0.95], atol=0.015)
+    assert np.mean(ours) == pytest.approx(np.mean(true), rel=0.2)
+
+
+@pytest.mark.parametrize(("tail", "sign"), [("upper", 1), ("lower", -1)])
+def test_questions_are_answered_as_the_true_law_would(tail, sign):
+    series = make_series(-10 + 2 * WINTER + 3 * normal_days(), DAYS)
+    years = outlook(series, horizon=3, tail=tail)
+    centre, value = -10 + 2 * WINTER[YEARS == 2], -10 + sign * 10.5
+    chance = stats.norm.sf(sign * (value - centre) / 3)
+    common, _, leap = exceedance(years, value).steps
+    assert common.expected_count == pytest.approx(chance.sum(), rel=0.2)
+    assert common.annual_maximum_probability == pytest.approx(1 - np.prod(1 - chance), rel=0.15)
+    assert common.expected_count == pytest.approx(np.delete(common.probability, 59).sum())
+    assert (leap.label, leap.expected_count) == ("2028", pytest.approx(sum(leap.probability)))
+
+    likely = exceedance(years, -9.0).steps[0].probability
+    np.testing.assert_allclose(likely, stats.norm.sf(sign * (-9 - centre) / 3), atol=0.035)
+    found = density(years, 1, ["01-01", "07-02"], [], 400)
+    truth = stats.norm.pdf(found.values, centre[[0, 183], None], 3)
+    distance = np.trapezoid(np.abs(found.density - truth), found.values)
+    np.testing.assert_array_less(distance, 0.065)
+    np.testing.assert_allclose(np.trapezoid(found.density, found.values), 1, atol=0.005)
