@@ -5,15 +5,21 @@ import math
 from models.arrays import Floats
 from models.numerics.kernels.jit import kernel
 
+# A pivot below this share of its diagonal entry is rounding error: the matrix is singular.
+_SMALLEST_PIVOT = 1e-13
+
 
 @kernel
 def factorise(matrix: Floats) -> bool:
-    """Overwrite the lower triangle with L, its diagonal inverted. False if that fails."""
+    """Overwrite A's lower triangle with L, its diagonal inverted, where A = L L'.
+
+    False if A is not positive definite.
+    """
     for j in range(len(matrix)):
         pivot = matrix[j, j]
         for k in range(j):
             pivot -= matrix[j, k] * matrix[j, k]
-        if not pivot > 1e-13 * matrix[j, j]:
+        if not pivot > _SMALLEST_PIVOT * matrix[j, j]:
             return False
         matrix[j, j] = reciprocal = 1.0 / math.sqrt(pivot)
         for i in range(j + 1, len(matrix)):

@@ -7,6 +7,8 @@ import numpy as np
 from models.numerics.kernels.jit import inlined
 
 _LN2 = math.log(2.0)
+# e^700 is about 1e304, just inside the range of a double.
+_LARGEST_EXPONENT = 700.0
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
 _BITS_OF_SQRT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -26,7 +28,7 @@ def horner(coefficients: tuple[float, ...], x: float) -> float:
 @inlined
 def exp(x: float) -> float:
     """e^x = 2^k e^r with |r| <= ln(2)/2. Arguments beyond +-700 are clamped."""
-    x = min(max(x, -700.0), 700.0)
+    x = min(max(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     k = np.floor(x * (1.0 / _LN2) + 0.5)
     power = np.int64((np.int64(np.int32(k)) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
     return horner(_EXP_SERIES, x - k * _LN2) * power

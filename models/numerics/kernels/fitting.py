@@ -15,6 +15,8 @@ from models.numerics.kernels.newton import evaluate_one, maximise_each
 
 # Rows are padded, and supports rounded, to whole vector loops.
 _LANES = 16
+_CACHE_LINE_BYTES = 64
+_FLOAT_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,10 @@ def build_sample(
 def maximise(
     design: Design, samples: Sample, start: Floats, log_weights: Floats | None = None
 ) -> Maxima:
-    """Maximise the penalised likelihood of each sample. Values should be of order one."""
+    """Maximise the penalised likelihood of each sample: see `newton` and `reml`.
+
+    Values should be of order one. `log_weights` are the log smoothing parameters to start from.
+    """
     count = len(samples.values)
     coefficients = np.empty((count, len(design.role)))
     coefficients[:] = start
@@ -113,7 +118,8 @@ def run_chain(
     """Random-walk Metropolis with steps `proposal @ normal`, under a normal (mean, precision)."""
     steps = rng.standard_normal((draws * thinning, len(start))) @ proposal.T
     chain = np.empty((draws, len(start)))
-    randomness = steps, -rng.exponential(size=len(steps))
+    log_uniforms = -rng.exponential(size=len(steps))
+    randomness = steps, log_uniforms
     metropolis(design, sample, prior, start.copy(), randomness, _workspace(design), chain)
     return chain
 
@@ -132,12 +138,13 @@ def compile_kernels() -> None:
 def _aligned_zeros(*shape: int) -> Floats:
     """Starting on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
-    room = np.zeros(size + 8)
-    skip = -room.ctypes.data % 64 // 8
+    room = np.zeros(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
+    skip = -room.ctypes.data % _CACHE_LINE_BYTES // _FLOAT_BYTES
     return room[skip : skip + size].reshape(shape)
 
 
 def _padded(array: Floats) -> Floats:
+    """A copy with zeros after the last axis, up to a whole vector loop."""
     length = array.shape[-1]
     padded = _aligned_zeros(*array.shape[:-1], length + -length % _LANES)
     padded[..., :length] = array
@@ -145,6 +152,7 @@ def _padded(array: Floats) -> Floats:
 
 
 def _workspace(design: Design) -> Workspace:
+    """Room for the optimiser, so that the kernels allocate nothing."""
     (size, length), terms = design.columns.shape, len(design.smooths)
     shapes = [(size,), (size, size), (3, length), (ROWS, length)]
     at, probe = (Evaluation(*(_aligned_zeros(*shape) for shape in shapes)) for _ in range(2))

@@ -56,5 +56,5 @@ class Workspace(NamedTuple):
     weights: Floats  # (terms,) the smoothing parameters, not their logarithms
     moves: Floats  # (terms,) the last change in each log smoothing parameter
     reach: Floats  # (terms,) the largest change allowed next
-    drift: Floats  # (terms,) see `reml.measure_drift`
+    drift: Floats  # (terms,) see `reml._measure_drift`
     drift_at: Floats  # (terms,) the log smoothing parameter at which it was measured

@@ -36,6 +36,7 @@ def _span(first: int, end: int) -> range:
 
 @kernel
 def _predict(design: Design, coefficients: Floats, predictors: Floats) -> None:
+    """Location, log scale and shape of each observation: its columns times their coefficients."""
     for role in range(3):
         for i in range(predictors.shape[1]):
             predictors[role, i] = design.fixed_shape if role == SHAPE else 0.0
@@ -112,7 +113,10 @@ def _differentiate_rows(a: Floats, shapes: Floats, rows: Floats) -> None:
 
 @kernel
 def _chain_scale_to_location(location: Floats, rows: Floats) -> None:
-    """For a scale that is proportional to the location."""
+    """The chain rule for log scale = s + ln|m|, where the scale is proportional to the location m.
+
+    The log scale then has the slope 1/m and the curvature -1/m^2 in m.
+    """
     for i in range(len(location)):
         slope, by_scale = 1.0 / location[i], rows[LOG_SCALE, i]
         mixed, own = rows[_CURVATURE + 1, i], rows[_CURVATURE + 2, i]
@@ -124,7 +128,10 @@ def _chain_scale_to_location(location: Floats, rows: Floats) -> None:
 
 @kernel
 def differentiate(design: Design, sample: Sample, at: Evaluation) -> None:
-    """Fill in the gradient and information at the point last given to `log_likelihood`."""
+    """Fill in the gradient and information at the point last given to `log_likelihood`.
+
+    They are X'u and X'WX, for the columns X and each row's slopes u and negative curvatures W.
+    """
     _differentiate_rows(sample.density_weight, at.predictors[SHAPE], at.rows)
     if design.proportional:
         _chain_scale_to_location(at.predictors[LOCATION], at.rows)

@@ -10,6 +10,7 @@ from models.numerics.kernels.likelihood import log_likelihood
 def _log_posterior(
     design: Design, sample: Sample, prior: tuple[Floats, Floats], point: Floats, work: Workspace
 ) -> float:
+    """l(b) - (b - mean)' precision (b - mean)/2, for the log-likelihood l at the point b."""
     mean, precision = prior
     total = log_likelihood(design, sample, point, work.at)
     for j in range(len(point)):
@@ -28,7 +29,10 @@ def metropolis(
     work: Workspace,
     chain: Floats,
 ) -> None:
-    """Fill `chain` with evenly thinned draws."""
+    """Fill `chain` with evenly thinned draws (Metropolis et al. 1953).
+
+    A step from b to b* is taken if ln p(b*) - ln p(b) > ln u, for the posterior p and a uniform u.
+    """
     steps, log_uniforms = randomness
     thinning = len(steps) // len(chain)
     current = _log_posterior(design, sample, prior, point, work)

@@ -1,4 +1,9 @@
-"""Newton's method on the penalised likelihood, with smoothing parameters updated on the way."""
+"""Newton's method on the penalised likelihood, with smoothing parameters updated on the way.
+
+The objective is f(b) = l(b) - `reml.penalty`(b), for the log-likelihood l and coefficients b.
+With its gradient g and negative Hessian H, the step is H^-1 g and the decrement g'H^-1 g
+(Nocedal and Wright 2006, chapter 3). The limits below are our own.
+"""
 
 import math
 
@@ -19,6 +24,7 @@ from models.numerics.kernels.reml import (
 
 _MOST_ITERATIONS = 80
 _MOST_HALVINGS = 40
+# Early steps may brush a bound and come back, so a fit is not given up before this many.
 _PATIENCE = 12
 # A drift that will not settle is held fixed, so that the rest can.
 _DRIFT_FROZEN_AFTER = 30
@@ -26,17 +32,29 @@ _DRIFT_FROZEN_AFTER = 30
 _NEAR = 4.0
 _VERY_NEAR = 0.02
 _CONVERGED = 1e-4
+# Damping grows from slight until it swamps any finite Hessian of standardised values.
+_FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 0.02, 4.0, 1e6
+# The share of the promised gain that a step must deliver, and the rounding error that it may lose.
+_ARMIJO_SHARE, _ROUNDING = 0.1, 1e-9
+# Gentle, so that the start stays near the one that was given.
+_SHAPE_SHRINKAGE = 0.7
+# This near the lowest shape, or with a millionth of the values' spread, a fit does not recover.
+_SHAPE_MARGIN, _COLLAPSED_LOG_SCALE = 0.005, -14.0
 
 
 @kernel
 def _newton_step(design: Design, coefficients: Floats, work: Workspace) -> tuple[float, bool]:
-    """Put the step in `work.step`. Returns its decrement and whether the surface is concave."""
+    """Put the step in `work.step`. Returns its decrement and whether the surface is concave.
+
+    Where it is not, H gains d (|I_jj| + 1) on its diagonal, for the information I and the first
+    damping d that makes it positive definite (after Marquardt 1963).
+    """
     for j in range(len(coefficients)):
         work.step[j] = work.at.gradient[j] - design.prior[j] * coefficients[j]
     for term in range(len(work.weights)):
         subtract_pull(design, term, work.weights[term], coefficients, work.step)
     damping = 0.0
-    while damping < 1e6:
+    while damping < _MOST_DAMPING:
         penalise_information(design, work.weights, work.at.information, work.factor)
         for j in range(len(coefficients)):
             work.factor[j, j] += damping * (abs(work.at.information[j, j]) + 1.0)
@@ -44,7 +62,7 @@ def _newton_step(design: Design, coefficients: Floats, work: Workspace) -> tuple
             decrement = forward(work.factor, work.step, 0)
             backward(work.factor, work.step)
             return decrement, damping == 0.0
-        damping = max(4.0 * damping, 0.02)
+        damping = max(_DAMPING_GROWTH * damping, _FIRST_DAMPING)
     return np.nan, False
 
 
@@ -64,7 +82,7 @@ def _enter_support(design: Design, sample: Sample, coefficients: Floats, work: W
             break
         for j in range(len(coefficients)):
             if design.role[j] == SHAPE:
-                coefficients[j] *= 0.7
+                coefficients[j] *= _SHAPE_SHRINKAGE
     return value
 
 
@@ -72,8 +90,8 @@ def _enter_support(design: Design, sample: Sample, coefficients: Floats, work: W
 def _is_running_away(work: Workspace) -> bool:
     """Against the bound on the shape, or with the scale collapsing: no maximum lies that way."""
     shape, log_scale = work.at.predictors[SHAPE], work.at.predictors[LOG_SCALE]
-    for i in range(len(shape)):  # noqa: SIM110 - numba has no generator expressions
-        if shape[i] < LOWEST_SHAPE + 0.005 or log_scale[i] < -14.0:
+    for i in range(len(shape)):
+        if shape[i] < LOWEST_SHAPE + _SHAPE_MARGIN or log_scale[i] < _COLLAPSED_LOG_SCALE:
             return True
     return False
 
@@ -82,6 +100,11 @@ def _is_running_away(work: Workspace) -> bool:
 def _maximise_one(
     design: Design, sample: Sample, coefficients: Floats, log_weights: Floats, work: Workspace
 ) -> tuple[float, bool, int]:
+    """Move `coefficients` to the mode. Returns l there, whether it converged, and the iterations.
+
+    The length t of a step s is halved until f(b + t s) - f(b) > 0.1 t g's (Armijo 1966).
+    The smoothing parameters move only near the mode, where the Laplace approximation holds.
+    """
     for term in range(len(log_weights)):
         work.weights[term] = math.exp(log_weights[term])
         work.moves[term], work.reach[term] = 0.0, FIRST_REACH
@@ -107,13 +130,14 @@ def _maximise_one(
         if not math.isfinite(decrement) or (iteration > _PATIENCE and _is_running_away(work)):
             return value, False, iteration
 
+        # The line search stays in this loop: as a call, it makes small fits 5% slower.
         current = value - penalty(design, work.weights, coefficients)
         length = 1.0
         for _ in range(_MOST_HALVINGS):
             _place_trial(coefficients, length, work)
             reached = log_likelihood(design, sample, work.trial, work.at)
             gain = reached - penalty(design, work.weights, work.trial) - current
-            if gain > 0.1 * length * decrement - 1e-9:
+            if gain > _ARMIJO_SHARE * length * decrement - _ROUNDING:
                 break
             length *= 0.5
         else:

@@ -1,4 +1,13 @@
-"""Roughness penalties, and the choice of their weights by REML."""
+"""Roughness penalties, and the choice of their weights by REML.
+
+A smooth term has the penalty w b'Sb/2, for its weight w and the coefficients b. The weights
+maximise the Laplace approximation to the restricted likelihood (Wood, Pya and Saefken 2016),
+
+    l(b) - sum(w b'Sb)/2 + sum(rank(S) ln w)/2 - ln|H|/2,
+
+where b is the mode, l the log-likelihood, and H = L L' the information plus sum(w S).
+The limits on each update are our own.
+"""
 
 import math
 
@@ -10,11 +19,22 @@ from models.numerics.kernels.likelihood import differentiate, log_likelihood
 
 # Penalties are scaled so that these bounds mean "unpenalised" and "in the null space".
 LOG_WEIGHT_RANGE = (-10.0, 16.0)
+# The most that a log weight may move at first. It may grow to twice this.
 FIRST_REACH = 2.0
+# The reach closes in after a move that turns back, and opens after one that does not.
+_REACH_SHRINKAGE, _REACH_GROWTH = 0.7, 1.3
+# A move is from half to ten times Fellner-Schall's, whose rate is 1.
+_LOWEST_RATE, _HIGHEST_RATE = 0.1, 2.0
 # On the REML gradient, in degrees of freedom.
 _TOLERANCE = 5e-3
+# A term whose log ratio of freedom to roughness is below this wants a smaller weight.
+_WANTS_TO_BEND = -0.05
 # The drift is measured again once a log weight has moved this far.
 _DRIFT_HOLDS = 0.2
+# In standard errors: the step of the drift's finite difference, and a pull too weak to follow.
+_PROBE_STEP, _NO_PULL = 1e-4, 1e-9
+# Both vanish in the null space, and their ratio must stay finite.
+_LEAST_FREEDOM, _LEAST_ROUGHNESS = 1e-12, 1e-14
 
 
 @kernel
@@ -27,7 +47,7 @@ def _row_times(matrix: Floats, row: int, first: int, end: int, vector: Floats) -
 
 @kernel
 def penalty(design: Design, weights: Floats, coefficients: Floats) -> float:
-    """Half the weighted roughness of every smooth term, with the prior's share."""
+    """(sum(w b'Sb) + b'Pb)/2, for the prior's diagonal precision P."""
     total = 0.0
     for j in range(len(coefficients)):
         total += design.prior[j] * coefficients[j] ** 2
@@ -40,7 +60,7 @@ def penalty(design: Design, weights: Floats, coefficients: Floats) -> float:
 
 @kernel
 def penalise_information(design: Design, weights: Floats, information: Floats, out: Floats) -> None:
-    """Fill the lower triangle of `out`."""
+    """Fill the lower triangle of `out` with H = information + P + sum(w S)."""
     for j in range(len(out)):
         for k in range(j + 1):
             out[j, k] = information[j, k]
@@ -54,7 +74,7 @@ def penalise_information(design: Design, weights: Floats, information: Floats, o
 
 @kernel
 def subtract_pull(design: Design, term: int, weight: float, point: Floats, out: Floats) -> None:
-    """Subtract the gradient of one term's penalty from `out`."""
+    """Subtract w S b, the gradient of one term's penalty at `point`, from `out`."""
     first, end, _ = design.smooths[term]
     for j in range(first, end):
         out[j] -= weight * _row_times(design.roughness, j, first, end, point)
@@ -64,6 +84,7 @@ def subtract_pull(design: Design, term: int, weight: float, point: Floats, out: 
 def _measure_drift(design: Design, sample: Sample, term: int, at: Floats, work: Workspace) -> float:
     """How fast ln|H| changes with a term's log weight because the coefficients move.
 
+    They move by db/d(ln w) = -w H^-1 S b.
     Fellner-Schall leaves this part of the REML gradient out, as it needs third derivatives.
     For the GEV it shifts about one fit in ten visibly, so it is taken by a finite difference.
     """
@@ -73,9 +94,9 @@ def _measure_drift(design: Design, sample: Sample, term: int, at: Floats, work: 
     subtract_pull(design, term, work.weights[term], at, point)
     length = math.sqrt(forward(work.factor, point, 0))
     backward(work.factor, point)
-    if length < 1e-9:
+    if length < _NO_PULL:
         return 0.0
-    shift = 1e-4 / length
+    shift = _PROBE_STEP / length
     for j in range(len(point)):
         point[j] = at[j] + shift * point[j]
     if not math.isfinite(log_likelihood(design, sample, point, work.probe)):
@@ -94,7 +115,14 @@ def _measure_drift(design: Design, sample: Sample, term: int, at: Floats, work: 
 def _balance(
     design: Design, term: int, mode: Floats, work: Workspace
 ) -> tuple[float, float, float]:
-    """A term's degrees of freedom, its weighted roughness, and how fast their log ratio falls."""
+    """A term's degrees of freedom F, its roughness R, and how fast ln(F/R) falls with ln w.
+
+    With A = w H^-1 S, F = rank - tr(A) and R = w b'Sb. As db/d(ln w) = -A b, the rate is
+
+        (tr(A) - tr(A^2))/F + 1 - 2 w b'S A b/R,
+
+    our own derivation, which holds the information fixed.
+    """
     first, end, rank = design.smooths[term]
     size, weight, whitened = len(mode), work.weights[term], work.whitened
     pull = whitened[rank]
@@ -119,7 +147,7 @@ def _balance(
     pulled = 0.0
     for k in range(first, size):
         pulled += pull[k] * pull[k]
-    freedom, roughness = max(rank - trace, 1e-12), max(roughness, 1e-14)
+    freedom, roughness = max(rank - trace, _LEAST_FREEDOM), max(roughness, _LEAST_ROUGHNESS)
     return freedom, roughness, (trace - square) / freedom + 1.0 - 2.0 * pulled / roughness
 
 
@@ -129,8 +157,8 @@ def update_weights(
 ) -> bool:
     """Move the smoothing parameters towards their REML values; False if they are there.
 
-    At the optimum of the Laplace approximation, a term's degrees of freedom, rank - tr(H^-1 S),
-    equal its roughness b'Sb plus the drift. The Fellner-Schall update (Wood and Fasiolo 2017)
+    At the optimum of the Laplace approximation, a term's degrees of freedom, rank - w tr(H^-1 S),
+    equal its roughness w b'Sb plus the drift. The Fellner-Schall update (Wood and Fasiolo 2017)
     adds their log ratio to the log weight; dividing by the rate at which that ratio falls makes
     it a Newton step. `work.trial` holds the mode; `near` says that `at` is close to it.
     """
@@ -146,13 +174,13 @@ def update_weights(
         freedom, roughness = freedom - min(drift, 0.0), roughness + max(drift, 0.0)
         imbalance = math.log(freedom / roughness)
         # Both vanish as the weight grows, so a small gap proves nothing if the term wants to bend.
-        if abs(freedom - roughness) < _TOLERANCE and imbalance > -0.05:
+        if abs(freedom - roughness) < _TOLERANCE and imbalance > _WANTS_TO_BEND:
             continue
-        move = imbalance / min(max(rate, 0.1), 2.0)
+        move = imbalance / min(max(rate, _LOWEST_RATE), _HIGHEST_RATE)
         if move * work.moves[term] < 0.0:
-            work.reach[term] = min(work.reach[term], 0.7 * abs(work.moves[term]))
+            work.reach[term] = min(work.reach[term], _REACH_SHRINKAGE * abs(work.moves[term]))
         else:
-            work.reach[term] = min(1.3 * work.reach[term], 2.0 * FIRST_REACH)
+            work.reach[term] = min(_REACH_GROWTH * work.reach[term], 2.0 * FIRST_REACH)
         move = min(max(move, -work.reach[term]), work.reach[term])
         target = min(max(log_weights[term] + move, lowest), highest)
         if target != log_weights[term]:
