@@ -1,4 +1,7 @@
-"""Cubic regression splines with even knots: the spaces of mgcv's bs="cr" and bs="cc"."""
+"""Cubic regression splines with even knots: the spaces of mgcv's bs="cr" and bs="cc".
+
+See Wood (2017), Generalized Additive Models, second edition, chapter 5.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -39,7 +42,7 @@ def period_length(grid: tuple[float, ...]) -> float:
 
 @lru_cache(maxsize=128)
 def spline(size: int, grid: tuple[float, ...], cyclic: bool = False) -> Spline:
-    """`size` coefficients, the intercept included; 1 is a constant."""
+    """The spline on `grid` with `size` coefficients, the intercept included; 1 is a constant."""
     if size == 1:
         ones = np.ones((len(grid), 1))
         return Spline(np.array(grid[:1]), ones, np.ones((1, 1)), ones, None)
@@ -53,7 +56,10 @@ def spline(size: int, grid: tuple[float, ...], cyclic: bool = False) -> Spline:
 
 
 def b_splines(size: int, positions: Floats, cyclic: bool) -> Floats:
-    """With knots at 0, 1, 2 ... Beyond its ends a spline repeats, or goes on straight."""
+    """(positions, size): the basis with knots at 0, 1, 2 ...
+
+    Beyond its ends a spline repeats if it is cyclic, and otherwise goes on straight.
+    """
     fold = _fold(size, cyclic)
     inside = positions % size if cyclic else np.clip(positions, 0, size - 1)
     basis = _bell(inside[:, None] - np.arange(-1, len(fold) - 1)) @ fold
@@ -64,23 +70,30 @@ def b_splines(size: int, positions: Floats, cyclic: bool) -> Floats:
 
 
 def penalty_root(size: int, cyclic: bool) -> Floats:
-    # f'' is linear between knots, where it is the coefficients' second difference.
+    """R of full row rank, such that |R b|^2 is the integral of f''^2 on unit knots.
+
+    At a knot, f'' is the second difference of the coefficients b. It is linear in between, so an
+    interval with the ends u and v adds (u^2 + u v + v^2)/3.
+    """
     bends = np.diff(_fold(size, cyclic), n=2, axis=0)
     left, right = bends[:-1], bends[1:]
     penalty = (left.T @ left + right.T @ right) / 3 + (left.T @ right + right.T @ left) / 6
     strengths, directions = np.linalg.eigh(penalty)
-    free = 1 if cyclic else 2
+    free = 1 if cyclic else 2  # a constant has no penalty; nor has a line, where it is possible
     return np.asarray((directions[:, free:] * np.sqrt(strengths[free:])).T)
 
 
 def _bell(offsets: Floats) -> Floats:
-    """The cubic B-spline on unit knots, centred on zero."""
+    """The cubic B-spline on unit knots: ((2 - |x|)^3 - 4 (1 - |x|)^3)/6, each bracket 0 or more."""
     distance = np.abs(offsets)
     return np.asarray((np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6)
 
 
 def _fold(size: int, cyclic: bool) -> Floats:
-    """Coefficients of all the bells, those past the ends included, from the free ones."""
+    """Coefficients of all the bells, those past the ends included, from the free ones.
+
+    They wrap round if cyclic. A natural spline has f'' = 0 at each end, so b[-1] = 2 b[0] - b[1].
+    """
     identity = np.eye(size)
     if cyclic:
         return identity[np.arange(-1, size + 2) % size]

@@ -6,6 +6,11 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 
+# Best for a normal sample: (4/3)^(1/5) standard deviations, times n^(-1/5).
+_SILVERMAN_FACTOR = 1.06
+# Of the spread over all points, so that a point whose values are all equal keeps a finite density.
+_LEAST_SPREAD = 1e-3
+
 
 @dataclass(frozen=True)
 class Empirical:
@@ -15,13 +20,18 @@ class Empirical:
     counts: Ints
 
     def quantile(self, p: Floats | float) -> Floats:
+        """x[k] + (r - k)(x[k + 1] - x[k]), for the rank r of `type_8_rank` and k = floor(r)."""
         rank = type_8_rank(p, self.counts)
         low = np.floor(rank).astype(int)
         below, above = self._at(low), self._at(low + 1)
         return np.asarray(below + (rank - low) * (above - below))
 
     def exceedance(self, value: Floats | float) -> Floats:
-        value = np.asarray(value) + np.zeros(len(self.counts))
+        """The inverse of `quantile`: 1 - (r + 2/3)/(n + 1/3), for the value's rank r from 0.
+
+        It is 1 below the smallest of the n values, and 0 from the largest on.
+        """
+        value = self._at_every_point(value)
         low = (self.ordered <= value[..., None]).sum(axis=-1) - 1
         below, above = self._at(np.maximum(low, 0)), self._at(low + 1)
         along = np.divide(
@@ -31,10 +41,15 @@ class Empirical:
         return np.where(low < 0, 1.0, np.where(low == self.counts - 1, 0.0, inside))
 
     def density(self, value: Floats | float) -> Floats:
-        """A Gaussian kernel estimate, with Silverman's bandwidth."""
-        spread = np.maximum(np.nanstd(self.ordered, axis=1), 1e-3 * np.nanstd(self.ordered))
-        width = 1.06 * spread * self.counts**-0.2
-        value = np.asarray(value) + np.zeros(len(self.counts))
+        """sum(phi((value - x)/h))/(n h) over the n values x, for the normal density phi.
+
+        h = 1.06 s n^(-1/5) for their standard deviation s (Silverman 1986, chapter 3).
+        """
+        spread = np.maximum(
+            np.nanstd(self.ordered, axis=1), _LEAST_SPREAD * np.nanstd(self.ordered)
+        )
+        width = _SILVERMAN_FACTOR * spread * self.counts**-0.2
+        value = self._at_every_point(value)
         heights = [
             np.nansum(np.exp(-0.5 * ((row[:, None] - self.ordered) / width[:, None]) ** 2), axis=1)
             for row in np.atleast_2d(value)
@@ -43,10 +58,17 @@ class Empirical:
             np.reshape(heights, value.shape) / (self.counts * width * np.sqrt(2 * np.pi))
         )
 
+    def _at_every_point(self, value: Floats | float) -> Floats:
+        shape = np.broadcast_shapes(np.shape(value), self.counts.shape)
+        return np.full(shape, value, dtype=float)
+
     def _at(self, index: Ints) -> Floats:
         return self.ordered[np.arange(len(self.counts)), np.minimum(index, self.counts - 1)]
 
 
 def type_8_rank(p: Floats | float, counts: np.ndarray) -> Floats:
-    """Counted from 0."""
+    """p (n + 1/3) - 2/3: the rank, from 0, of the median-unbiased p quantile of n values.
+
+    Definition 8 of Hyndman and Fan (1996), kept within the sample.
+    """
     return np.asarray(np.clip(p * (counts + 1 / 3) - 2 / 3, 0, counts - 1))

@@ -1,4 +1,7 @@
-"""The generalised extreme value distribution: F(y) = exp(-(1 + shape z)^(-1/shape))."""
+"""The generalised extreme value distribution (Coles 2001, chapter 3).
+
+F(y) = exp(-exp(-h)), with z = (y - location)/scale and h = ln(1 + shape z)/shape.
+"""
 
 from dataclasses import dataclass
 
@@ -8,6 +11,8 @@ from models.arrays import Floats
 
 # expm1 and log1p are exact near zero, so only a shape of exactly zero needs moving.
 _ALMOST_ZERO = 1e-30
+# e^700 is about 1e304, just inside the range of a double.
+_LARGEST_EXPONENT = 700
 
 
 def stretch(reduced: Floats | float, shape: Floats | float) -> Floats:
@@ -18,7 +23,7 @@ def stretch(reduced: Floats | float, shape: Floats | float) -> Floats:
 
 
 def reduce(standardised: Floats | float, shape: Floats | float) -> Floats:
-    """The inverse of `stretch`: -inf below the support, +inf above it."""
+    """h = ln(1 + shape z)/shape, the inverse of `stretch`: -inf below the support, +inf above."""
     shape = np.where(shape == 0, _ALMOST_ZERO, shape)
     with np.errstate(divide="ignore", over="ignore"):
         return np.asarray(np.log1p(np.maximum(shape * standardised, -1.0)) / shape)
@@ -26,28 +31,32 @@ def reduce(standardised: Floats | float, shape: Floats | float) -> Floats:
 
 @dataclass(frozen=True)
 class Gev:
-    """Parameters broadcast against each other and against the argument."""
+    """A GEV. Parameters broadcast against each other and against the argument."""
 
     location: Floats
     scale: Floats
     shape: Floats
 
     def quantile(self, p: Floats | float) -> Floats:
+        """location + scale ((-ln p)^-shape - 1)/shape."""
         return self.location + self.scale * stretch(-np.log(-np.log(p)), self.shape)
 
     def exceedance(self, value: Floats | float) -> Floats:
+        """1 - F(value), accurate far into the tail."""
         with np.errstate(over="ignore"):
             return np.asarray(-np.expm1(-np.exp(-self.reduced(value))))
 
     def density(self, value: Floats | float) -> Floats:
+        """exp(-(1 + shape) h - exp(-h))/scale, and 0 outside the support."""
         reduced = self.reduced(value)
-        inside = np.abs(reduced) < 700
+        inside = np.abs(reduced) < _LARGEST_EXPONENT
         reduced = np.where(inside, reduced, 0.0)
         log_density = -(1 + self.shape) * reduced - np.exp(-reduced)
-        return np.where(inside, np.exp(np.minimum(log_density, 700)) / self.scale, 0.0)
+        density = np.exp(np.minimum(log_density, _LARGEST_EXPONENT)) / self.scale
+        return np.where(inside, density, 0.0)
 
     def reduced(self, value: Floats | float) -> Floats:
-        """The value on the standard Gumbel scale."""
+        """h: the value on the standard Gumbel scale."""
         return reduce((value - self.location) / self.scale, self.shape)
 
     def on_grid(self, sign: float) -> dict[str, list[float]]:

@@ -6,37 +6,59 @@ from scipy.special import gamma
 from models.arrays import Floats
 from models.numerics.distributions.gev import Gev, stretch
 
+# The GEV's L-skewness, tabulated to be inverted. From a shape of 1 on, there is no mean.
 _SHAPES = np.linspace(-4.0, 0.999, 5000)
 _SKEWNESSES = 2 * stretch(np.log(3), _SHAPES) / stretch(np.log(2), _SHAPES) - 3
+# Floors under divisors, for samples with no weight, no spread or a single value.
+_TINY, _FEWEST_PAIRS = 1e-300, 1e-12
+# (gamma(1 - shape) - 1)/shape loses its digits nearer to zero than this.
+_SMALLEST_SHAPE = 1e-7
 
 
 def weighted_l_moments(ordered: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The mean, and half the mean distance between two values. `ordered` is ascending."""
-    shares = weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
+    """The mean l1, and half the mean distance between two values, l2. `ordered` is ascending.
+
+        l1 = sum(w_i x_i),    l2 = sum over i < j of w_i w_j (x_j - x_i) / (1 - sum(w_i^2))
+
+    for weights w that sum to 1. Equal weights give Hosking's unbiased estimates; the weighting of
+    pairs is our own extension.
+    """
+    shares = weights / np.maximum(weights.sum(axis=-1, keepdims=True), _TINY)
     below_less_above = 2 * np.cumsum(shares, axis=-1) - shares - 1
-    pairs = np.maximum(1 - (shares**2).sum(axis=-1), 1e-12)
-    return (shares * ordered).sum(axis=-1), (shares * below_less_above * ordered).sum(
-        axis=-1
-    ) / pairs
+    pairs = np.maximum(1 - (shares**2).sum(axis=-1), _FEWEST_PAIRS)
+    mean = (shares * ordered).sum(axis=-1)
+    spread = (shares * below_less_above * ordered).sum(axis=-1) / pairs
+    return mean, spread
 
 
 def pareto_shape(mean: Floats, spread: Floats) -> Floats:
-    """Of a generalised Pareto distribution that starts at zero (Hosking and Wallis 1987)."""
-    return np.asarray(2 - mean / np.maximum(spread, 1e-300))
+    """2 - l1/l2: the shape of a generalised Pareto distribution that starts at zero.
+
+    Hosking and Wallis (1987), whose k is its negative.
+    """
+    return np.asarray(2 - mean / np.maximum(spread, _TINY))
 
 
 def gev_moments(samples: Floats, shape: float | None = None) -> Gev:
-    """The GEV with each sample's L-moments, or with its first two and a given shape."""
+    """The GEV with each sample's L-moments, or with its first two and a given shape.
+
+        l3/l2 = 2 (3^shape - 1)/(2^shape - 1) - 3
+        l2 = scale gamma(1 - shape) (2^shape - 1)/shape
+        l1 = location + scale (gamma(1 - shape) - 1)/shape
+
+    (Hosking, Wallis and Wood 1985). Of n values x_i, ascending from i = 0, l3 = 6 b2 - 3 l2 - 2 l1,
+    where b2 is the mean of x_i i (i - 1)/((n - 1)(n - 2)).
+    """
     ordered = np.sort(samples, axis=-1)
     count, ranks = ordered.shape[-1], np.arange(ordered.shape[-1])
     mean, spread = weighted_l_moments(ordered, np.ones(count))
     if shape is None:
         second = (ordered * ranks * (ranks - 1)).mean(axis=-1) / ((count - 1) * (count - 2))
-        skewness = (6 * second - 3 * spread - 2 * mean) / np.maximum(spread, 1e-300)
+        skewness = (6 * second - 3 * spread - 2 * mean) / np.maximum(spread, _TINY)
         shapes = np.interp(skewness, _SKEWNESSES, _SHAPES)
     else:
         shapes = np.full(np.shape(mean), shape)
-    shapes = np.where(np.abs(shapes) < 1e-7, 1e-7, shapes)
+    shapes = np.where(np.abs(shapes) < _SMALLEST_SHAPE, _SMALLEST_SHAPE, shapes)
     growth = gamma(1 - shapes)
     scale = spread / (growth * stretch(np.log(2), shapes))
     return Gev(mean - scale * (growth - 1) / shapes, scale, shapes)

@@ -8,6 +8,11 @@ from models.arrays import Floats
 class Predictive(Protocol):
     """One period's distribution at every grid point. Arguments broadcast against (points,)."""
 
-    def quantile(self, p: Floats | float) -> Floats: ...
-    def exceedance(self, value: Floats | float) -> Floats: ...
-    def density(self, value: Floats | float) -> Floats: ...
+    def quantile(self, p: Floats | float) -> Floats:
+        """The value that is not exceeded with probability p."""
+
+    def exceedance(self, value: Floats | float) -> Floats:
+        """P(Y > value)."""
+
+    def density(self, value: Floats | float) -> Floats:
+        """The probability density at `value`."""

@@ -7,25 +7,34 @@ import numpy as np
 from models.arrays import Floats
 from models.numerics.distributions.gev import reduce, stretch
 
+# Keeps logits finite and divisors above zero; 1 - _LEAST is still clearly below 1.
 _LEAST = 1e-13
+# The same for a probability that is never subtracted from 1.
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
 class ParetoTail:
+    """The generalised Pareto distribution of an excess (Coles 2001, chapter 4)."""
+
     scale: Floats
     shape: Floats
 
     def excess(self, share: Floats) -> Floats:
-        """The excess that this share of the tail lies beyond."""
-        return self.scale * stretch(-np.log(np.clip(share, 1e-300, 1.0)), self.shape)
+        """scale (share^-shape - 1)/shape: the excess that this share of the tail lies beyond."""
+        return self.scale * stretch(-np.log(np.clip(share, _TINY, 1.0)), self.shape)
 
     def share(self, excess: Floats) -> Floats:
+        """(1 + shape excess/scale)^(-1/shape): the share of the tail beyond this excess."""
         return np.exp(-reduce(np.maximum(excess, 0.0) / self.scale, self.shape))
 
 
 @dataclass(frozen=True)
 class Spliced:
-    """The logit of the distribution function is linear between knots; a repeated knot is an atom.
+    """The logit of the distribution function F is linear between knots; a repeated knot is an atom.
+
+    Past the last knot k, 1 - F(k + y) = (1 - F(k)) upper.share(y), and the lower tail mirrors that.
+    The logit is our own choice: towards the tails it is far straighter than F.
 
     Every array ends in the grid's axis. With a batch axis in front, only `quantile` works.
     """
@@ -36,6 +45,7 @@ class Spliced:
     upper: ParetoTail
 
     def quantile(self, p: Floats | float) -> Floats:
+        """The inverse of F: a point between the end knots, plus any excess into a tail."""
         p = np.asarray(p)
         passed = (self.below < p[..., None]).sum(axis=-2, dtype=np.int16)
         right = np.clip(passed, 1, len(self.knots) - 1)
@@ -44,7 +54,7 @@ class Spliced:
         body = self.knots[right - 1] + along * np.diff(self.knots)[right - 1]
         first, last = self.below[..., 0, :], self.below[..., -1, :]
         above = self.upper.excess((1 - p) / np.maximum(1 - last, _LEAST))
-        return np.asarray(body + above - self.lower.excess(p / np.maximum(first, 1e-300)))
+        return np.asarray(body + above - self.lower.excess(p / np.maximum(first, _TINY)))
 
     def sides(self, value: Floats) -> tuple[Floats, Floats]:
         """P(Z <= value) and P(Z > value), each accurate in its own tail."""
@@ -66,5 +76,6 @@ class Spliced:
 
 
 def _logit(p: Floats) -> Floats:
+    """ln(p/(1 - p)), kept finite. SciPy's `logit` takes over twice as long, on the bands' path."""
     p = np.clip(p, _LEAST, 1 - _LEAST)
     return np.log(p / (1 - p))

@@ -11,43 +11,57 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.numerics.timeseries.var import VarTrend, present_rows, usable_rows, whitener
+from models.numerics.timeseries.var import VarTrend, memory_of, present_rows, usable_rows, whitener
 
 HIGHEST_ORDER = 5
 TRENDS: tuple[VarTrend, ...] = ("constant", "linear", "difference")
+# Leaves a linear trend two degrees of freedom.
 FEWEST_ROWS = 4
+# Per row of whitened series: lets an exactly collinear table be factorised.
+_JITTER = 1e-9
 
 
 def choose_order(
     history: Floats, order: int | None = None, trends: Sequence[VarTrend] = TRENDS
 ) -> tuple[int, VarTrend]:
-    """The best order and trend, among the orders that the history is long enough to carry."""
+    """The best order and trend, among the orders that the history is long enough to carry.
+
+    It carries q regressors if n >= 2 q + m: our own rule, which keeps the AICc's divisor well
+    above zero.
+    """
     if order is not None and len(trends) == 1:
         return order, trends[0]
     present = present_rows(history)
     # A short history is judged by its leading components.
-    components = (history @ whitener(history))[:, : max((int(present.sum()) - 4) // 2, 1)]
+    components = (history @ whitener(history))[:, : max((int(present.sum()) - FEWEST_ROWS) // 2, 1)]
     width = components.shape[1]
     for highest in range(HIGHEST_ORDER if order is None else order, -1, -1):
-        rows = usable_rows(present, highest + ("difference" in trends))
+        rows = usable_rows(present, max(memory_of(highest, trend) for trend in trends))
         if width and len(rows) >= 2 * (highest * width + 2) + width:
             break
     else:
         return order or 0, trends[0]
 
     scores = np.array([aicc_by_order(components, rows, highest, trend) for trend in trends])
-    # On a random walk, lags in levels fit better than their count explains. With this handicap
-    # they must pass about the 95% point of Johansen's trace test to beat differencing.
     if "difference" in trends:
-        scores[np.array(trends) != "difference", 1:] += 5 * width + 4
+        scores[np.array(trends) != "difference", 1:] += _levels_handicap(width)
     if order is not None:
         return order, trends[int(scores[:, -1].argmin())]
     best_trend, best_order = np.unravel_index(scores.argmin(), scores.shape)
     return int(best_order), trends[int(best_trend)]
 
 
+def _levels_handicap(width: int) -> int:
+    """5 m + 4, added to the AICc of lags in levels: our own rule.
+
+    On a random walk they fit better than their count explains. With this handicap they must pass
+    about the 95% point of Johansen's trace test to beat differencing.
+    """
+    return 5 * width + 4
+
+
 def aicc_by_order(history: Floats, rows: Ints, highest: int, trend: VarTrend) -> Floats:
-    """For orders 0 to `highest`. The models are nested, so one factorisation serves them all."""
+    """The AICc of orders 0 to `highest`. They are nested, so one factorisation serves them all."""
     count, width = len(rows), history.shape[1]
     series = np.diff(history, axis=0, prepend=np.nan) if trend == "difference" else history
     table = np.hstack([series[rows - lag] for lag in (*range(1, highest + 1), 0)])
@@ -55,7 +69,7 @@ def aicc_by_order(history: Floats, rows: Ints, highest: int, trend: VarTrend) ->
     if trend == "linear":
         times = rows - rows.mean()
         table -= np.outer(times, times @ table / (times @ times))
-    factor = np.linalg.cholesky(table.T @ table + 1e-9 * count * np.eye(table.shape[1]))
+    factor = np.linalg.cholesky(table.T @ table + _JITTER * count * np.eye(table.shape[1]))
     blocks = factor[-width:].reshape(width, highest + 1, width).transpose(1, 0, 2)
     unexplained = np.cumsum((blocks @ blocks.transpose(0, 2, 1))[::-1], axis=0)[::-1]
     regressors = np.arange(highest + 1) * width + (2 if trend == "linear" else 1)

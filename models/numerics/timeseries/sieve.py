@@ -6,15 +6,21 @@ from models.arrays import Floats
 from models.numerics.timeseries.order import choose_order
 from models.numerics.timeseries.var import Var, estimate, forecast_start, present_rows
 
+# The share of the variance that gets a VAR, as in the paper.
 _VARIANCE_KEPT = 0.85
+# Periods after which a future no longer depends on the observed end.
 _FORGETTING = 20
+# The trend's intercept and slope, which each series has lost before its VAR.
+_TREND_TERMS = 2
 
 
 class Sieve:
     """Draws futures that follow the observed end, and other pasts that lead up to it.
 
-    The history less its trend is split into principal-component scores, which get a VAR in each
-    direction of time, and remainders, which are only resampled.
+        x[t] = trend[t] + scores[t] @ loadings + remainder[t]
+
+    The principal-component scores get a VAR in each direction of time, and the remainders are only
+    resampled. The trend is a line; if `differenced`, x is the change, and the trend its mean.
     """
 
     def __init__(self, history: Floats, differenced: bool = False) -> None:
@@ -24,13 +30,7 @@ class Sieve:
         self._trend = estimate(series[None], 0, "constant" if differenced else "linear")
         anomalies = series - self._trend_at(0, len(series))
 
-        spread = np.sqrt(np.nanmean(anomalies**2, axis=0))
-        spread[spread == 0] = 1.0
-        _, singular, directions = np.linalg.svd(anomalies[self._present] / spread, False)
-        explained = np.cumsum(singular**2)
-        kept = directions[: int((explained < _VARIANCE_KEPT * explained[-1]).sum()) + 1]
-        self._scores = anomalies / spread @ kept.T
-        self._loadings = kept * spread
+        self._scores, self._loadings = _principal_components(anomalies)
         remainders = anomalies - self._scores @ self._loadings
 
         order, _ = choose_order(self._scores, trends=["constant"])
@@ -38,7 +38,7 @@ class Sieve:
         self._backward = _Direction(self._scores[::-1], remainders[::-1], order)
 
     def futures(self, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        """(count, horizon, m)."""
+        """(count, horizon, m): the forward VAR, run on from the end with resampled residuals."""
         length, model = len(self._history), self._forward.model
         # Differences are summed from the last period that is present, across any holes after it.
         known = forecast_start(present_rows(self._history), 1) if self._differenced else length
@@ -57,9 +57,15 @@ class Sieve:
         return future - self._trend_at(len(self._history) + _FORGETTING, length)
 
     def histories(self, memory: int, count: int, rng: np.random.Generator) -> Floats:
-        """(count, periods, m), with the observed holes and at least the last `memory` periods."""
+        """(count, periods, m): the backward VAR, run back from the end with resampled residuals.
+
+        Each keeps the observed holes and at least the last `memory` periods. Unlike the paper's,
+        the residuals are the backward VAR's own, which works across holes.
+        """
         model = self._backward.model
-        memory = max(memory - self._differenced, model.memory, 1)
+        if self._differenced:
+            memory -= 1  # k periods hold k - 1 changes
+        memory = max(memory, model.memory, 1)
         drawn = forecast_start(self._present, memory) - memory
         shocks, remainders = self._backward.resample(count, drawn, rng)
         scores = model.forecast(self._scores[None, drawn : drawn + memory][:, ::-1], drawn, shocks)
@@ -73,7 +79,23 @@ class Sieve:
         return histories
 
     def _trend_at(self, first: int, count: int) -> Floats:
+        """intercept + slope t, for `count` rows t from `first` on."""
         return self._trend.intercept + self._trend.slope * np.arange(first, first + count)[:, None]
+
+
+def _principal_components(anomalies: Floats) -> tuple[Floats, Floats]:
+    """Scores (periods, k) and loadings (k, m) of the fewest components with 85% of the variance.
+
+    Each series is standardised first, so that its unit does not matter.
+    """
+    spread = np.sqrt(np.nanmean(anomalies**2, axis=0))
+    spread[spread == 0] = 1.0
+    standardised = anomalies / spread
+    known = standardised[present_rows(anomalies)]
+    _, singular, directions = np.linalg.svd(known, full_matrices=False)
+    explained = np.cumsum(singular**2)
+    kept = directions[: int((explained < _VARIANCE_KEPT * explained[-1]).sum()) + 1]
+    return standardised @ kept.T, kept * spread
 
 
 class _Direction:
@@ -83,16 +105,22 @@ class _Direction:
         self.model: Var = estimate(scores[None], order, "constant")
         residuals = self.model.residuals(scores)
         rows = present_rows(residuals)
-        count = int(rows.sum())
-        # Residuals are smaller than errors, by the parameters that were fitted to them.
-        self._residuals = _widened(residuals[rows], max(count - order * scores.shape[1] - 2, 1))
-        self._remainders = _widened(remainders[rows], max(count - 2, 1))
+        self._residuals = _widened(residuals[rows], order * scores.shape[1] + _TREND_TERMS)
+        self._remainders = _widened(remainders[rows], _TREND_TERMS)
 
     def resample(self, count: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        # A period's residual keeps its own remainder: they are uncorrelated, not independent.
+        """Residuals and remainders, (count, steps, ...) each, drawn with replacement.
+
+        Unlike the paper's, they are drawn in pairs: they are uncorrelated, but not independent.
+        """
         picks = rng.integers(len(self._residuals), size=(count, steps))
         return self._residuals[picks], self._remainders[picks]
 
 
-def _widened(rows: Floats, freedom: int) -> Floats:
+def _widened(rows: Floats, fitted: int) -> Floats:
+    """(e - mean(e)) sqrt(n/(n - q)), for n residuals e of a model with q fitted parameters.
+
+    Residuals are smaller than errors by that factor (Stine 1987). The paper does not widen them.
+    """
+    freedom = max(len(rows) - fitted, 1)
     return np.asarray((rows - rows.mean(axis=0)) * np.sqrt(len(rows) / freedom))

@@ -1,6 +1,7 @@
 """x[t] = intercept + slope t + A1 x[t-1] + ... + Ap x[t-p], for a batch of histories at once.
 
-With the trend "difference", x is the change from one period to the next.
+With the trend "difference", x is the change from one period to the next. There are m series,
+and p is the order. See Luetkepohl (2005), chapters 2 and 3.
 """
 
 from dataclasses import dataclass
@@ -18,10 +19,20 @@ _RANK_TOLERANCE = 1e-3
 _RIDGES = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1e4, 1e8)
 # Past this, the forecast's estimation variance is ten times the noise: nearly singular.
 _MOST_LEVERAGE = 10.0
+# A series that varies by less than this share of its size is constant but for rounding.
+_CONSTANT_BELOW = 1e-12
+# With no more rows than regressors, a smaller ridge would still all but interpolate.
+_LEAST_RIDGE_IF_UNDETERMINED = 1.0
+# Keeps LAPACK from refusing a singular system; the leverage then decides.
+_TRACE_OF_RIDGE = 1e-13
+# The 32nd power of a companion matrix is small unless it is close to a unit root.
+_SQUARINGS = 5
 
 
 @dataclass(frozen=True)
 class Var:
+    """One fitted autoregression for each history of a batch."""
+
     trend: VarTrend
     intercept: Floats  # (batch, m)
     slope: Floats  # (batch, m), by row number
@@ -30,12 +41,13 @@ class Var:
 
     @property
     def order(self) -> int:
+        """p, the number of lags."""
         return int(self.lags.shape[1])
 
     @property
     def memory(self) -> int:
         """How many consecutive periods a forecast starts from."""
-        return self.order + (self.trend == "difference")
+        return memory_of(self.order, self.trend)
 
     def expected(self, history: Floats, row: int) -> Floats:
         """The prediction of `history[:, row]` from the rows before it."""
@@ -65,11 +77,16 @@ class Var:
         return path[:, length:]
 
     def residuals(self, history: Floats) -> Floats:
-        """Of a single history, NaN where a row or one that it needs is a hole."""
+        """x[t] less its prediction, for one history; NaN where it needs a row that is a hole."""
         residuals = np.full(history.shape, np.nan)
         for row in usable_rows(present_rows(history), self.memory):
             residuals[row] = history[row] - self.expected(history[None], int(row))[0]
         return residuals
+
+
+def memory_of(order: int, trend: VarTrend) -> int:
+    """How many consecutive periods a prediction needs: differencing takes one more."""
+    return order + 1 if trend == "difference" else order
 
 
 def random_walk(width: int) -> Var:
@@ -79,6 +96,7 @@ def random_walk(width: int) -> Var:
 
 
 def present_rows(history: Floats) -> Flags:
+    """Which rows of (periods, m) are not holes."""
     return np.asarray(~np.isnan(history[:, 0]))
 
 
@@ -97,11 +115,15 @@ def forecast_start(present: Flags, memory: int) -> int:
 
 
 def whitener(history: Floats) -> Floats:
-    """(m, rank): onto the standardised principal components, leaving out collinear directions."""
+    """(m, rank): onto the standardised principal components, leaving out collinear directions.
+
+    It is D^-1 V E^(-1/2), for the series' standard deviations D, and the eigenvectors V and
+    eigenvalues E of their correlation matrix.
+    """
     known = history[present_rows(history)]
     centred = known - known.mean(axis=0)
     spread = np.sqrt((centred**2).mean(axis=0))
-    varies = spread > 1e-12 * np.abs(known).max(axis=0)
+    varies = spread > _CONSTANT_BELOW * np.abs(known).max(axis=0)
     scaling = np.divide(1.0, spread, out=np.zeros_like(spread), where=varies)
     scaled = centred * scaling
     variances, directions = np.linalg.eigh(scaled.T @ scaled / len(known))
@@ -114,22 +136,27 @@ def estimate(
 ) -> Var:
     """Least squares on (batch, periods, m), with a ridge only where that is singular or explosive.
 
-    All histories have the same holes. `projection` is the `whitener` that their lags go through.
+    The intercept and slope are regressed out of the lags first (Frisch and Waugh 1933), so that a
+    ridge never shrinks them. All histories have the same holes. `projection` is the `whitener`
+    that their lags go through.
     """
     count, _, width = histories.shape
-    memory = order + (trend == "difference")
+    memory = memory_of(order, trend)
     present = present_rows(histories[0])
     rows = usable_rows(present, memory)
     series = np.diff(histories, axis=1, prepend=np.nan) if trend == "difference" else histories
 
     times = rows - rows.mean()
-    fixed = np.column_stack([np.ones(len(rows)), times][: 2 if trend == "linear" else 1])
+    ones = np.ones((len(rows), 1))
+    fixed = np.column_stack([ones, times]) if trend == "linear" else ones
     onto_fixed = fixed.T / (fixed**2).sum(axis=0)[:, None]
     response = series[:, rows]
     levels = onto_fixed @ response
     lags, ridge = np.zeros((count, order, width, width)), np.zeros(count)
 
-    if order and (projection := whitener(histories[0]) if projection is None else projection).size:
+    if order and projection is None:
+        projection = whitener(histories[0])
+    if order and projection is not None and projection.size:
         reduced = series @ projection
         starts = np.append(rows, forecast_start(present, memory))
         lagged = np.concatenate([reduced[:, starts - lag] for lag in range(1, order + 1)], axis=2)
@@ -153,6 +180,12 @@ def _each_times(vectors: Floats, matrices: Floats) -> Floats:
 def _stable_weights(
     regressors: Floats, response: Floats, latest: Floats, projection: Floats, fixed_terms: int
 ) -> tuple[Floats, Floats]:
+    """W = (X'X + k n I)^-1 X'Y (Hoerl and Kennard 1970), and the ridge k, for each history.
+
+    X is n rows of whitened lags, and Y the response. k is the first of `_RIDGES` at which the VAR
+    is stable and the `latest` lags x have a leverage x'(X'X + k n I)^-1 x below 10. That is our
+    own rule: it leaves least squares alone wherever its forecast can be trusted.
+    """
     count, rows, size = regressors.shape
     transposed = regressors.transpose(0, 2, 1)
     gram = transposed @ regressors
@@ -160,9 +193,9 @@ def _stable_weights(
     weights, ridges = np.zeros((count, size, response.shape[2])), np.full(count, _RIDGES[-1])
     pending = np.arange(count)
     determined = rows > size + fixed_terms
-    for ridge in _RIDGES if determined else _RIDGES[_RIDGES.index(1.0) :]:
-        # The trace of ridge keeps LAPACK from refusing; the leverage then decides.
-        shrunk = gram[pending] + (ridge + 1e-13) * rows * np.eye(size)
+    least = 0.0 if determined else _LEAST_RIDGE_IF_UNDETERMINED
+    for ridge in _RIDGES[_RIDGES.index(least) :]:
+        shrunk = gram[pending] + (ridge + _TRACE_OF_RIDGE) * rows * np.eye(size)
         solved = np.linalg.solve(shrunk, targets[pending])
         leverage = np.abs((solved[:, :, -1] * latest[pending]).sum(axis=1))
         safe = (leverage < _MOST_LEVERAGE) & _is_stable(solved[:, :, :-1] @ projection)
@@ -182,7 +215,7 @@ def _is_stable(weights: Floats) -> Flags:
     # A power with a norm below 1 proves it, far more cheaply than the eigenvalues do.
     power = companion
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(5):
+        for _ in range(_SQUARINGS):
             power = power @ power
         stable = np.asarray((power**2).sum(axis=(1, 2)) < 1.0)
     stable[~stable] = np.abs(np.linalg.eigvals(companion[~stable])).max(axis=1) < 1.0
