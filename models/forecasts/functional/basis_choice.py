@@ -18,20 +18,25 @@ from models.forecasts.functional.spec import (
 )
 from models.forecasts.functional.yearly import Sizes, YearlyFitter
 from models.numerics.scores import crps, jensen_shannon
+from models.numerics.timeseries.order import FEWEST_ROWS
 from models.numerics.timeseries.var import present_rows
 from models.progress import Progress
 from models.records.curves import Curves
 
+# The sizes of Shang and Xu (2021, section 3).
 _SEARCHED = range(3, 11)
-_ORIGINS = 10
+# "auto" holds out this many years, but no more than one in three.
+_ORIGINS, _YEARS_AN_ORIGIN = 10, 3
 # A search keeps to this many coefficients a point, which matters only on short grids.
 _MOST_COEFFICIENTS_A_POINT = 2 / 3
+# On fewer points a spline may be mostly noise, so constants are tried too.
 _POINTS_FOR_A_SCALE_SPLINE = 20
 # A candidate must fit nearly as many years as the one that fits most.
 _SHARE_OF_MOST_FITTED = 0.9
 
 
 def requested_basis(spec: FunctionalSpec) -> Basis:
+    """The spec's basis in full: a size or a rule for each parameter."""
     if isinstance(spec, Fgev):
         return Basis(location=1, scale=1, shape=1)
     if isinstance(spec.basis, str):
@@ -54,7 +59,7 @@ def candidates(basis: Basis, points: int) -> list[Sizes]:
 
 
 class BasisChooser:
-    """Scores are kept by held-out year, so that a backtest computes each once."""
+    """Compares candidate sizes. It keeps scores by held-out year, so a backtest needs each once."""
 
     def __init__(self, spec: FunctionalSpec, curves: Curves, yearly: YearlyFitter) -> None:
         basis = requested_basis(spec)
@@ -64,9 +69,13 @@ class BasisChooser:
         self._scores: dict[tuple[Sizes, int], float] = {}
 
     def choose(self, end: int, progress: Progress) -> tuple[Sizes, BasisChoice | None]:
-        """From the periods before `end` alone."""
+        """The sizes with the lowest mean score, from the periods before `end` alone.
+
+        "paper" holds out the last year (Shang and Xu 2021, section 3). "auto", our own rule, holds
+        out several in turn, because one year's median says little about a distribution.
+        """
         rows = np.flatnonzero(self._curves.present[:end]).tolist()
-        count = 1 if self._rule == "paper" else min(_ORIGINS, max(len(rows) // 3, 1))
+        count = 1 if self._rule == "paper" else min(_ORIGINS, max(len(rows) // _YEARS_AN_ORIGIN, 1))
         held_out = rows[1:][-count:]
         if len(self._candidates) == 1 or not held_out:
             # With one year there is nothing to hold out, and the penalty alone smooths.
@@ -97,8 +106,10 @@ class BasisChooser:
         return self._scores[sizes, row]
 
     def _forecast_score(self, sizes: Sizes, row: int) -> float:
+        """The mean CRPS, or the JSD, of `row` forecast from earlier years; inf if that fails."""
         fits = self._yearly.explore(sizes).before(row)
-        if present_rows(fits.coefficients).sum() < (1 if isinstance(self._spec, Tsgaev) else 4):
+        fewest = 1 if isinstance(self._spec, Tsgaev) else FEWEST_ROWS
+        if present_rows(fits.coefficients).sum() < fewest:
             return np.inf
         try:
             var = fit_dynamics(self._spec, fits.coefficients)
@@ -112,7 +123,11 @@ class BasisChooser:
 
 
 def _divergence(observed: Floats, median: Floats, record: Floats) -> float:
-    """The paper's JSD, on curves lifted above zero so that the unit does not matter."""
+    """JSD(observed - c, median - c), each scaled to sum to 1 (Shang and Xu 2021, section 3).
+
+    c is the record's minimum less a tenth of its range. That is our own rule: the divergence needs
+    positive curves, and must not depend on the unit.
+    """
     lowest, highest = np.nanmin(record), np.nanmax(record)
     floor = lowest - (highest - lowest) / 10
     known = ~np.isnan(observed)

@@ -14,9 +14,12 @@ from models.numerics.timeseries.sieve import Sieve
 from models.numerics.timeseries.var import Var, estimate, present_rows, whitener
 from models.progress import Progress
 
+# Fewer leave too few residuals to resample.
 FEWEST_YEARS = 10
 # Numbers in one batch of histories: small enough for the cache, whatever the draws.
 _BATCH_SIZE = 200_000
+# Roughly the share of the time that drawing takes, for reporting progress.
+_DRAWING = 0.6
 
 
 def sieve_bands(
@@ -30,13 +33,21 @@ def sieve_bands(
     rng: np.random.Generator,
     progress: Progress,
 ) -> list[list[Band]]:
+    """Bands by step, then probability (Shang and Xu 2021, section 4.4).
+
+    A draw's error is Q(p; future) - Q(p; forecast), for the quantile curve Q of a coefficient
+    vector. The future comes from the `Sieve`, and the forecast from the model fitted again to one
+    of its pseudo-histories. `band_around` sets those errors round the real forecast.
+    """
     years = int(present_rows(history).sum())
     if years < FEWEST_YEARS:
         raise DataError(f"Bands need {FEWEST_YEARS} fitted years, and the record has {years}.")
-    futures, forecasts = _draw(spec, history, var, horizon, bands.draws, rng, progress.part(0, 0.6))
+    futures, forecasts = _draw(
+        spec, history, var, horizon, bands.draws, rng, progress.part(0, _DRAWING)
+    )
     points = predict(spec, splines, history, var, horizon)
     steps = []
-    for step in progress.part(0.6, 1).each(range(horizon), "Computing the bands"):
+    for step in progress.part(_DRAWING, 1).each(range(horizon), "Computing the bands"):
         future = splines.distribution(futures[:, step])
         continued = periods_continued(spec, history, step + 1)
         forecast = splines.distribution(forecasts[:, step], continued)

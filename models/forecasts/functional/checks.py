@@ -15,21 +15,26 @@ from models.forecasts.functional.yearly import (
 from models.numerics.timeseries.var import Var, present_rows
 from models.records.curves import Curves
 
-_MOST_TIED_AT_AN_END = 0.1
+# More ties than both this share and this count are an atom, not rounding.
+_MOST_TIED_AT_AN_END, _TIES_BY_CHANCE = 0.1, 3
 # In robust standard deviations. No year of the five reference stations comes near.
 _UNUSUAL = 8.0
+# A normal standard deviation, in median absolute deviations.
+_MAD_TO_SD = 1.4826
 
 
 def fewest_years(spec: FunctionalSpec) -> int:
+    """The shortest record that the model can forecast from."""
     return 1 if isinstance(spec, Tsgaev) else FEWEST_YEARS
 
 
 def check_record(spec: FunctionalSpec, curves: Curves) -> None:
+    """Refuse a record that is too short, has an atom at an end, or has too few points a year."""
     curves.require(fewest_years(spec), f"`{spec.type}`")
     values = curves.values[curves.recorded]
     for end in (values.min(), values.max()):
         tied = int((values == end).sum())
-        if tied > max(_MOST_TIED_AT_AN_END * len(values), 3):
+        if tied > max(_MOST_TIED_AT_AN_END * len(values), _TIES_BY_CHANCE):
             raise DataError(
                 f"{tied / len(values):.0%} of the values are exactly {curves.sign * end + 0.0:g}, "
                 f"as dry days are in a rain record. `{spec.type}` fits a continuous GEV to every "
@@ -39,6 +44,7 @@ def check_record(spec: FunctionalSpec, curves: Curves) -> None:
 
 
 def check_fits(spec: FunctionalSpec, curves: Curves, fits: YearlyFits) -> None:
+    """Refuse if too few years converged: under half of them, or under the model's minimum."""
     fitted, years = int(present_rows(fits.coefficients).sum()), int(curves.present.sum())
     if fitted < max(fewest_years(spec), years / 2):
         raise DataError(
@@ -49,6 +55,7 @@ def check_fits(spec: FunctionalSpec, curves: Curves, fits: YearlyFits) -> None:
 
 
 def fit_warnings(curves: Curves, fits: YearlyFits, var: Var) -> list[Notice]:
+    """Name the years that failed, needed the prior or stand out, and a VAR that was shrunk."""
     messages = {}
     if (failed := _failed(curves, fits)).any():
         messages["not_converged"] = (
@@ -80,12 +87,17 @@ def _failed(curves: Curves, fits: YearlyFits) -> Flags:
 
 
 def _unusual(fits: YearlyFits) -> Flags:
-    """Years whose mean location, log scale or shape is a gross outlier."""
+    """Years whose mean location, log scale or shape x is a gross outlier.
+
+    That is |x - median(x)| > 8 (1.4826 MAD), for the median absolute deviation MAD over the years.
+    The limit is our own, set to catch recording errors and not weather.
+    """
     present = present_rows(fits.coefficients)
     unusual = np.zeros(len(present), dtype=bool)
     if present.sum() >= FEWEST_YEARS:
         blocks = fits.splines.split(fits.coefficients[present])
         means: Floats = np.column_stack([block.mean(axis=1) for block in blocks])
         distance = np.abs(means - np.median(means, axis=0))
-        unusual[present] = (distance > _UNUSUAL * 1.4826 * np.median(distance, axis=0)).any(axis=1)
+        limit = _UNUSUAL * _MAD_TO_SD * np.median(distance, axis=0)
+        unusual[present] = (distance > limit).any(axis=1)
     return unusual

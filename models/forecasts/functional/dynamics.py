@@ -10,6 +10,7 @@ from models.numerics.timeseries.var import (
     Var,
     estimate,
     forecast_start,
+    memory_of,
     present_rows,
     random_walk,
     usable_rows,
@@ -17,6 +18,10 @@ from models.numerics.timeseries.var import (
 
 
 def fit_dynamics(spec: FunctionalSpec, coefficients: Floats) -> Var:
+    """The VAR of the yearly coefficients, chosen by AICc (Shang and Xu 2021, sections 2.2 and 3).
+
+    `tsgaev` (section 4.2.2) sees the last year alone, so its coefficients stay as they are.
+    """
     if isinstance(spec, Tsgaev):
         return random_walk(coefficients.shape[1])
     var = VarSpec() if spec.var == "auto" else spec.var
@@ -25,7 +30,7 @@ def fit_dynamics(spec: FunctionalSpec, coefficients: Floats) -> Var:
         None if var.order == "auto" else var.order,
         TRENDS if var.trend == "auto" else [var.trend],
     )
-    memory = order + (trend == "difference")
+    memory = memory_of(order, trend)
     rows = len(usable_rows(present_rows(coefficients), memory))
     if rows < FEWEST_ROWS:
         raise DataError(
@@ -46,6 +51,10 @@ def periods_continued(spec: FunctionalSpec, history: Floats, step: int) -> int:
 def predict(
     spec: FunctionalSpec, splines: Splines, history: Floats, var: Var, horizon: int
 ) -> list[Gev]:
+    """The GEV curves at the VAR's forecast coefficients, for each coming year.
+
+    This is the plug-in forecast of Shang and Xu (2021, section 2.3): it leaves out their doubt.
+    """
     forecast = var.forecast(history[None], horizon)[0]
     return [
         splines.distribution(coefficients, periods_continued(spec, history, step))

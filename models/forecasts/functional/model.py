@@ -33,6 +33,8 @@ from models.records.curves import Curves
 
 @dataclass(frozen=True)
 class FunctionalModel:
+    """The yearly fits and their VAR: a `Fitted` model of Shang and Xu (2021)."""
+
     spec: FunctionalSpec
     curves: Curves
     fits: YearlyFits
@@ -41,6 +43,7 @@ class FunctionalModel:
     band_target: BandTarget = "fitted_curve"
 
     def predict(self, horizon: int) -> list[Gev]:
+        """The distribution of each coming year."""
         splines, history = self.fits.splines, self.fits.coefficients
         return dynamics.predict(self.spec, splines, history, self.var, horizon)
 
@@ -52,12 +55,14 @@ class FunctionalModel:
         rng: np.random.Generator,
         progress: Progress,
     ) -> list[list[Band]]:
+        """Sieve-bootstrap bands, by step and then probability."""
         splines, history = self.fits.splines, self.fits.coefficients
         return sieve_bands(
             self.spec, splines, history, self.var, horizon, probabilities, spec, rng, progress
         )
 
     def stored(self, header: Result) -> FunctionalFit:
+        """The fit as a result, with its own warnings after the header's."""
         warnings = [*header.warnings, *fit_warnings(self.curves, self.fits, self.var)]
         location, log_scale, shape = (part.knots.tolist() for part in self.fits.splines.parts)
         return FunctionalFit(
@@ -77,14 +82,17 @@ class FunctionalModel:
         )
 
     def band_truth(self, following: Curves) -> Gev | None:
+        """What the bands aimed at: the fit to the year that came, or None if that fails."""
         splines = self.fits.splines
         coefficients = YearlyFitter(following, splines.cyclic).fit(splines.sizes).coefficients[0]
         return None if np.isnan(coefficients[0]) else splines.distribution(coefficients)
 
     def earlier(self, end: int) -> "FunctionalModel":
+        """The same resolved model, fitted to the periods before `end`."""
         return _model(self.resolved(), self.curves.before(end), self.fits.before(end), None)
 
     def resolved(self) -> FunctionalSpec:
+        """The spec, with the basis and VAR that were chosen."""
         chosen = {
             "basis": Basis(**self.fits.splines.sizes._asdict()),
             "var": VarSpec(order=self.var.order, trend=self.var.trend),
@@ -107,7 +115,7 @@ class FunctionalModel:
 
 
 def fitter(spec: FunctionalSpec, curves: Curves, yearly: YearlyFitter | None = None) -> Fitter:
-    """Models that are compared on the same curves may share their `yearly` fits."""
+    """Fits the periods before any row. Models on the same curves may share their `yearly` fits."""
     yearly = yearly or YearlyFitter(curves, _is_cyclic(spec))
     chooser = BasisChooser(spec, curves, yearly)
 
@@ -128,6 +136,7 @@ def _model(
 
 
 def restore(fit: FunctionalFit, curves: Curves) -> FunctionalModel:
+    """The model that a stored fit describes, without fitting anything again."""
     splines = _splines(fit, curves)
     width = sum(splines.sizes)
     coefficients = np.full((len(curves), width), np.nan)
@@ -170,6 +179,7 @@ def _splines(fit: FunctionalFit, curves: Curves) -> Splines:
 
 
 def _joined(coefficients: ByParameter, sign: float) -> Floats:
+    """Stored coefficients end to end, with the tail of interest uppermost."""
     location = sign * np.array(coefficients.location)
     return np.concatenate([location, coefficients.log_scale, coefficients.shape])
 

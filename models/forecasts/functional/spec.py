@@ -36,6 +36,8 @@ class Basis(Frozen):
 
 
 class VarSpec(Frozen):
+    """The autoregression of the yearly coefficients. "auto" chooses by AICc."""
+
     order: Annotated[int, Field(ge=0, le=HIGHEST_ORDER), NUMERIC] | Literal["auto"] = "auto"
     trend: VarTrend | Literal["auto"] = "auto"
 
@@ -73,6 +75,8 @@ FunctionalSpec = Fgev | Fgaev | Tsgaev
 
 
 class ByParameter(Frozen):
+    """A list of numbers for each parameter of the GEV."""
+
     location: list[float]
     log_scale: list[float]
     shape: list[float]
@@ -108,6 +112,8 @@ class VarFit(Frozen):
 
 
 class BasisScore(Frozen):
+    """Basis sizes that were tried, and their mean score. Smaller is better."""
+
     location: int
     scale: int
     shape: int
@@ -115,6 +121,8 @@ class BasisScore(Frozen):
 
 
 class BasisChoice(Frozen):
+    """How the basis was chosen: by forecasting the years held out."""
+
     rule: Rule
     score: Literal["crps", "jsd"]
     held_out: list[str]
@@ -123,6 +131,8 @@ class BasisChoice(Frozen):
 
 
 class FunctionalFit(CurveFit):
+    """Each year's GEV curves, and the autoregression that forecasts them."""
+
     model: Annotated[FunctionalSpec, Field(discriminator="type")]
     knots: ByParameter
     """Positions on the grid: day or month numbers from 1, or the grid's own values."""

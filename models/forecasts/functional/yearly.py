@@ -1,4 +1,10 @@
-"""The penalised GEV fit of each year. A year's fit depends on no other year."""
+"""The penalised GEV fit of each year. A year's fit depends on no other year.
+
+    Y(x) ~ GEV(location(x), exp(log_scale(x)), shape(x))
+
+at the grid point x, where each curve is a spline (Shang and Xu 2021, equations 3 and 4).
+`numerics.kernels.reml` gives the penalty, and the choice of its weights.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,17 +23,32 @@ from models.records.curves import Curves
 SHAPE_PRIOR_SD = 0.15
 # With fewer points than this, that goes for every year (Martins and Stedinger 2000).
 FEWEST_POINTS_WITHOUT_PRIOR = 25
+# At -1 the likelihood has no maximum, and at 1 the distribution has no mean.
 _PLAUSIBLE_SHAPE = 0.95
 # Of the year's own spread. Further out, the likelihood has collapsed onto a few points.
 _PLAUSIBLE_LOG_SCALE = (-7.0, 4.0)
-_STIFF = 8.0
+# Log smoothing parameters to start from: the usual one, then one that allows almost no bend.
+_SUPPLE, _STIFF = 0.0, 8.0
 # On shorter grids the likelihood has several maxima, and the start would decide between them.
 _FEWEST_POINTS_FOR_WARM_STARTS = 100
+# From above, a smoothing parameter can stop on the flat of "no wiggles"; from below it cannot.
+_HIGHEST_WARM_LOG_WEIGHT = 1.0
+# A change in size of the location, scale and shape: a new location spline moves a fit most.
+_SIZE_COSTS = (3, 1, 1)
+# A GEV with this shape, usual for temperatures, has a scale of 0.95 standard deviations, and its
+# location lies 0.39 of them below its mean.
+_START_SHAPE, _START_SCALE, _START_OFFSET = -0.2, 0.95, 0.39
+# Enough to steady the starting mean, and to keep the starting scale above zero.
+_START_PENALTY, _LEAST_START_SPREAD = 0.05, 0.01
+# Its square is still above zero.
+_LEAST_SPREAD = 1e-150
 
 Start = tuple[Floats, Floats]  # each year's coefficients and log smoothing parameters
 
 
 class Sizes(NamedTuple):
+    """How many coefficients each parameter's curve has."""
+
     location: int
     scale: int
     shape: int
@@ -43,14 +64,21 @@ class Splines:
 
     @cached_property
     def parts(self) -> list[Spline]:
+        """The splines of the location, log scale and shape."""
         return [spline(size, self.grid, self.cyclic) for size in self.sizes]
 
+    @property
+    def smooth_terms(self) -> int:
+        """How many of the three are not constants, and so have a smoothing parameter."""
+        return sum(size > 1 for size in self.sizes)
+
     def split(self, coefficients: Floats) -> list[Floats]:
+        """The coefficients of each of the three, along the last axis."""
         first, second = self.sizes.location, self.sizes.location + self.sizes.scale
         return [coefficients[..., part] for part in np.s_[:first, first:second, second:]]
 
     def distribution(self, coefficients: Floats, periods_on: int = 0) -> Gev:
-        """With `periods_on`, the splines are continued that many periods past their own."""
+        """The GEV on the grid, or on the grid `periods_on` periods past the splines' own."""
         later = np.array(self.grid) + periods_on * period_length(self.grid) if periods_on else None
         location, log_scale, shape = (
             block @ (part.cardinal if later is None else part.continued(later)).T
@@ -63,11 +91,14 @@ class Splines:
 
 @dataclass(frozen=True)
 class YearlyFits:
+    """Each year's curves, as their values at the knots."""
+
     splines: Splines
     coefficients: Floats  # (periods, m); NaN for a dropped year or one that did not converge
     used_prior: Flags
 
     def before(self, row: int) -> "YearlyFits":
+        """The fits of the periods before `row`."""
         return YearlyFits(self.splines, self.coefficients[:row], self.used_prior[:row])
 
 
@@ -84,7 +115,7 @@ class YearlyFitter:
         self._rows, values = rows[varies], values[varies]
         # Each year on its own scale: neither the unit nor another year can reach its fit.
         self._centre = np.nanmean(values, axis=1, keepdims=True)
-        self._spread = np.maximum(np.nanstd(values, axis=1, keepdims=True), 1e-150)
+        self._spread = np.maximum(np.nanstd(values, axis=1, keepdims=True), _LEAST_SPREAD)
         standardised = (values - self._centre) / self._spread
         self._samples = build_sample(standardised)
         self._bridged = _bridge_gaps(standardised)
@@ -110,19 +141,13 @@ class YearlyFitter:
         return Splines(sizes, self._curves.positions, self._cyclic)
 
     def _fit(self, splines: Splines, warm: Start | None) -> tuple[YearlyFits, Start]:
-        start, terms = self._start(splines), sum(size > 1 for size in splines.sizes)
-        reached = start.copy(), np.zeros((len(start), terms))
+        """Each year's first plausible maximum, and the state that another fit can start from."""
+        start = self._start(splines)
+        reached, reached_weights = start.copy(), np.zeros((len(start), splines.smooth_terms))
         found = np.full_like(start, np.nan)
         used_prior = np.zeros(len(self._curves), dtype=bool)
         pending = np.arange(len(start))
-        short = len(splines.grid) < FEWEST_POINTS_WITHOUT_PRIOR
-        attempts = [(False, warm)] if warm else []
-        attempts += [
-            (with_prior, (start, np.full(reached[1].shape, log_weight)))
-            for with_prior in [False, True][short:]
-            for log_weight in (0.0, _STIFF)
-        ]
-        for with_prior, (points, log_weights) in attempts:
+        for with_prior, (points, log_weights) in _attempts(splines, start, warm):
             if not len(pending):
                 break
             samples = self._samples if len(pending) == len(start) else self._samples.rows(pending)
@@ -134,35 +159,54 @@ class YearlyFitter:
             good = maxima.converged & _plausible(splines, at_knots)
             found[pending[good]] = at_knots[good]
             used_prior[self._rows[pending[good]]] = with_prior
-            reached[0][pending[good]] = maxima.coefficients[good]
-            reached[1][pending[good]] = maxima.log_weights[good]
+            reached[pending[good]] = maxima.coefficients[good]
+            reached_weights[pending[good]] = maxima.log_weights[good]
             pending = pending[~good]
+        fits = YearlyFits(splines, self._in_own_unit(splines, found), used_prior)
+        return fits, (reached, reached_weights)
 
+    def _in_own_unit(self, splines: Splines, found: Floats) -> Floats:
+        """From the standardised years' coefficients to the record's, with NaN for the others."""
         location, log_scale, shape = splines.split(found)
         coefficients = np.full((len(self._curves), sum(splines.sizes)), np.nan)
         coefficients[self._rows] = np.hstack(
             [self._centre + self._spread * location, log_scale + np.log(self._spread), shape]
         )
-        return YearlyFits(splines, coefficients, used_prior), reached
+        return coefficients
 
     def _start(self, splines: Splines) -> Floats:
         """A lightly penalised least-squares mean, and the moments of a GEV with shape -0.2."""
         basis, root = splines.parts[0].local, splines.parts[0].root
-        normal = basis.T @ basis + (0.0 if root is None else 0.05 * root.T @ root)
+        normal = basis.T @ basis + (0.0 if root is None else _START_PENALTY * root.T @ root)
         mean = np.linalg.solve(normal, (self._bridged @ basis).T).T
-        spread = np.maximum((self._bridged - mean @ basis.T).std(axis=1, keepdims=True), 0.01)
-        log_scale = np.log(0.95 * spread).repeat(splines.sizes.scale, axis=1)
-        shape = np.full((len(mean), splines.sizes.shape), -0.2)
-        return np.hstack([mean - 0.39 * spread, log_scale, shape])
+        residuals = self._bridged - mean @ basis.T
+        spread = np.maximum(residuals.std(axis=1, keepdims=True), _LEAST_START_SPREAD)
+        log_scale = np.log(_START_SCALE * spread).repeat(splines.sizes.scale, axis=1)
+        shape = np.full((len(mean), splines.sizes.shape), _START_SHAPE)
+        return np.hstack([mean - _START_OFFSET * spread, log_scale, shape])
+
+
+def _attempts(splines: Splines, start: Floats, warm: Start | None) -> list[tuple[bool, Start]]:
+    """Whether to use the shape's prior, and where to start, in the order that they are tried."""
+    weights_shape = len(start), splines.smooth_terms
+    cold = [(start, np.full(weights_shape, log_weight)) for log_weight in (_SUPPLE, _STIFF)]
+    attempts = [(False, warm)] if warm else []
+    if len(splines.grid) >= FEWEST_POINTS_WITHOUT_PRIOR:
+        attempts += [(False, each) for each in cold]
+    return attempts + [(True, each) for each in cold]
 
 
 def _distance(one: Sizes, other: Sizes) -> int:
-    """A new location spline moves a fit most."""
-    return int(np.abs(np.subtract(one, other)) @ [3, 1, 1])
+    """How far a fit at one set of sizes is from a fit at the other."""
+    return int(np.abs(np.subtract(one, other)) @ _SIZE_COSTS)
 
 
 def _carried_over(old: Splines, maxima: Start, new: Splines) -> Start | None:
-    """The same curves, and the same penalty on their roughness, in another basis."""
+    """The same curves by least squares, and the same penalty on their roughness, in another basis.
+
+    A penalty on unit knots is h^3 times the integral of f''^2 for knots h apart, so its weight
+    is multiplied by (old h/new h)^3.
+    """
     if [size > 1 for size in old.sizes] != [size > 1 for size in new.sizes]:
         return None
     blocks = [
@@ -173,8 +217,8 @@ def _carried_over(old: Splines, maxima: Start, new: Splines) -> Start | None:
         np.array([np.ptp(part.knots[:2]) for part in each.parts if part.root is not None])
         for each in (old, new)
     )
-    # From above, a smoothing parameter can stop on the flat of "no wiggles"; from below it cannot.
-    return np.hstack(blocks), np.minimum(maxima[1] + 3 * np.log(before / after), 1.0)
+    log_weights = maxima[1] + 3 * np.log(before / after)
+    return np.hstack(blocks), np.minimum(log_weights, _HIGHEST_WARM_LOG_WEIGHT)
 
 
 def _bridge_gaps(values: Floats) -> Floats:
@@ -187,7 +231,11 @@ def _bridge_gaps(values: Floats) -> Floats:
 
 
 def _design(splines: Splines, with_prior: bool) -> Design:
-    precision = with_prior / SHAPE_PRIOR_SD**2 / splines.sizes.shape
+    """The three splines as terms. The prior is shared between the shape's k coefficients.
+
+    Each has the precision 1/(k SHAPE_PRIOR_SD^2), so a flat shape has the same prior at any k.
+    """
+    precision = 1 / SHAPE_PRIOR_SD**2 / splines.sizes.shape if with_prior else 0.0
     return build_design(
         [
             Term(role, part.local, part.root, precision if role == SHAPE else 0.0)
@@ -197,6 +245,7 @@ def _design(splines: Splines, with_prior: bool) -> Design:
 
 
 def _plausible(splines: Splines, coefficients: Floats) -> Flags:
+    """Which years have their log scale and shape within bounds at every knot."""
     _, log_scale, shape = splines.split(coefficients)
     lowest, highest = _PLAUSIBLE_LOG_SCALE
     scale_fits = ((log_scale > lowest) & (log_scale < highest)).all(axis=1)
