@@ -18,22 +18,41 @@ from models.forecasts.boot_expos.spec import (
 )
 from models.progress import SILENT, Progress
 
+# A damped trend alone has five parameters and a variance.
 FEWEST_VALUES = 12
+# Gaps are bridged for the estimation, and more of them would smooth the series.
+_MOST_GAPS = 0.2
+# A series that varies by less than this share of its size is constant but for rounding.
+_CONSTANT_BELOW = 1e-12
+# Beyond one whole season, to estimate the gains from.
+_SPARE_VALUES = 10
+# Each step of a smoothed season is a parameter. Hours of a day are the most that is practical.
 _LONGEST_SMOOTHED_SEASON = 24
 # On a longer series the starting states hardly matter, and are not optimised.
 _LONG = 1000
+# The share of the variance that harmonics must explain.
 _STRONG_SEASON = 0.02
+# A level gain of practically zero, inside the range that statsmodels searches.
+_FIXED_LEVEL_GAIN = (1e-7, 2e-7)
+# For stationarity round a level (Kwiatkowski, Phillips, Schmidt and Shin 1992).
 _KPSS_AT_1_PERCENT = 0.739
+# The usual 12 (n/100)^(1/4) lags would be a third of a series as short as this, or more.
+_SHORT_FOR_KPSS, _KPSS_LAGS_IF_SHORT = 30, 3
+# The fewest residuals for each lag of the sieve.
+_VALUES_A_LAG = 5
+# Floors that keep the logarithm of a perfect fit's variance finite.
+_LEAST_VARIANCE, _TINY = 1e-20, 1e-300
 
 
 def check_values(spec: BootExpos, values: Floats) -> None:
+    """Refuse values that are too few, too broken or constant, or that the spec does not suit."""
     known = values[~np.isnan(values)]
-    if len(known) < max(FEWEST_VALUES, 0.8 * len(values)):
+    if len(known) < max(FEWEST_VALUES, (1 - _MOST_GAPS) * len(values)):
         raise DataError(
-            f"`boot_expos` needs {FEWEST_VALUES} values and at most 20% gaps; there are "
-            f"{len(known)} in {len(values)} steps. Send more, or choose unbroken `years`."
+            f"`boot_expos` needs {FEWEST_VALUES} values and at most {_MOST_GAPS:.0%} gaps; there "
+            f"are {len(known)} in {len(values)} steps. Send more, or choose unbroken `years`."
         )
-    if np.ptp(known) <= 1e-12 * np.abs(known).max():
+    if np.ptp(known) <= _CONSTANT_BELOW * np.abs(known).max():
         raise DataError("The series is constant. Check that the right column was sent.")
     if spec.transform == "log" and known.min() <= 0:
         raise DataError(
@@ -48,24 +67,19 @@ def check_values(spec: BootExpos, values: Floats) -> None:
 def fit_smoothing(
     spec: BootExpos, values: Floats, progress: Progress = SILENT, cycle: float | None = None
 ) -> Smoothing:
+    """The best model of `choose_smoothing`, without the scores."""
     return choose_smoothing(spec, values, progress, cycle)[0]
 
 
 def choose_smoothing(
     spec: BootExpos, values: Floats, progress: Progress, cycle: float | None
 ) -> tuple[Smoothing, list[SmoothingScore]]:
-    """By AICc. `spec.period` is a number; `cycle` is the same unrounded, such as 365.2425."""
+    """The model with the lowest AICc, and every candidate's score, best first.
+
+    `spec.period` is a number; `cycle` is the same unrounded, such as 365.2425.
+    """
     check_values(spec, values)
-    options: dict[str, list[Any]] = {
-        "level": ["moving", "fixed"][: 1 + (len(values) >= _LONG)],
-        "trend": ["none", "damped", "linear"],
-        "seasonal": [False, True][: 1 + _season_fits(spec, len(values))],
-        "transform": ["none", "log"][: 1 + bool(np.nanmin(values) > 0)],
-    }
-    if True in options["seasonal"] and int(spec.period) > _LONGEST_SMOOTHED_SEASON:
-        # One step ahead, even a strong yearly cycle hardly shows; so its size decides, not AICc.
-        options["seasonal"] = [_fixed_season(values, cycle or int(spec.period))[1] > _STRONG_SEASON]
-    options |= {name: [given] for name in options if (given := getattr(spec, name)) != "auto"}
+    options = _options(spec, values, cycle)
     tried = []
     for chosen in progress.each(list(product(*options.values())), "Comparing smoothing models"):
         choice = dict(zip(options, chosen, strict=True))
@@ -83,16 +97,38 @@ def choose_smoothing(
     return Smoothing(best, parameters, _fit_sieve(residuals), values), [entry[0] for entry in tried]
 
 
+def _options(spec: BootExpos, values: Floats, cycle: float | None) -> dict[str, list[Any]]:
+    """For each part of the model, what the spec asks for, or else all that the values allow."""
+    if not _season_fits(spec, len(values)):
+        seasonal = [False]
+    elif int(spec.period) <= _LONGEST_SMOOTHED_SEASON:
+        seasonal = [False, True]
+    else:
+        # One step ahead, even a strong yearly cycle hardly shows; so its size decides, not AICc.
+        _, explained = _fixed_season(values, cycle or int(spec.period))
+        seasonal = [explained > _STRONG_SEASON]
+    options: dict[str, list[Any]] = {
+        "level": ["moving", "fixed"] if len(values) >= _LONG else ["moving"],
+        "trend": ["none", "damped", "linear"],
+        "seasonal": seasonal,
+        "transform": ["none", "log"] if np.nanmin(values) > 0 else ["none"],
+    }
+    for name in options:
+        if getattr(spec, name) != "auto":
+            options[name] = [getattr(spec, name)]
+    return options
+
+
 def _season_fits(spec: BootExpos, count: int) -> bool:
     return (
         isinstance(spec.period, int)
         and spec.period > 1
-        and count >= max(2 * spec.period, spec.period + 10)
+        and count >= max(2 * spec.period, spec.period + _SPARE_VALUES)
     )
 
 
 def _fixed_season(values: Floats, cycle: float) -> tuple[Floats, float]:
-    """Harmonics fitted beside a line, and the share of the variance that they explain."""
+    """Least squares for y = a + b t + `waves`(t) c. Returns c, and var(waves c)/var(y)."""
     steps = np.flatnonzero(~np.isnan(values))
     season = waves(steps.astype(float), cycle)
     columns = np.column_stack([np.ones(len(steps)), steps / len(values), season])
@@ -103,8 +139,7 @@ def _fixed_season(values: Floats, cycle: float) -> tuple[Floats, float]:
 def _estimate(
     spec: BootExpos, values: Floats, cycle: float | None
 ) -> tuple[SmoothingParameters, float]:
-    from statsmodels.tsa.exponential_smoothing.ets import ETSModel
-
+    """The parameters and AICc of one model: see `recursion`. The fit is to standardised values."""
     period, steps, known = int(spec.period), np.arange(len(values), dtype=float), ~np.isnan(values)
     series = np.log(values) if spec.transform == "log" else values
     centre, spread = series[known].mean(), series[known].std()
@@ -113,21 +148,9 @@ def _estimate(
     if spec.seasonal and not smoothed_season:
         harmonics, _ = _fixed_season(standard, cycle or period)
         standard = standard - waves(steps, cycle or period) @ harmonics
-    quick = len(values) >= _LONG and spec.level == "moving"
-    with warnings.catch_warnings(action="ignore"):
-        # The library cannot skip gaps, so they are bridged for the estimation alone.
-        model = ETSModel(
-            np.interp(steps, steps[known], standard[known]),
-            trend=None if spec.trend == "none" else "add",
-            damped_trend=spec.trend == "damped",
-            seasonal="add" if smoothed_season else None,
-            seasonal_periods=period if smoothed_season else None,
-            initialization_method="heuristic" if quick else "estimated",
-            bounds={"smoothing_level": (1e-7, 2e-7)} if spec.level == "fixed" else None,
-        )
-        fitted = model.fit(disp=False, return_params=True)
-        found = model.smooth(fitted)
-    estimated = len(fitted) + len(harmonics) - (smoothed_season and not quick)
+    # statsmodels cannot skip gaps, so they are bridged for the estimation alone.
+    bridged = np.interp(steps, steps[known], standard[known])
+    found, estimated = _maximum_likelihood(spec, bridged, period if smoothed_season else None)
     parameters = SmoothingParameters(
         level_gain=found.smoothing_level,
         slope_gain=getattr(found, "smoothing_trend", 0.0),
@@ -138,44 +161,85 @@ def _estimate(
         initial_season=(spread * np.array(getattr(found, "initial_seasonal", [0.0]))).tolist(),
         harmonics=(spread * harmonics).tolist(),
         cycle=cycle or period,
-        estimated=estimated,
+        estimated=estimated + len(harmonics),
     )
-    errors, lags = np.asarray(found.resid)[known], list[float]()
+    # The logarithm's Jacobian puts both scales on the same footing.
+    jacobian = 2 * series[known].sum() if spec.transform == "log" else 0.0
+    errors, size = np.asarray(found.resid)[known], parameters.estimated + 1
     if len(values) >= _LONG:
         # With data enough, a model is judged together with its sieve: weather is no random walk.
         sieve = _fit_sieve(errors)
-        lags, errors = sieve.autoregression, np.convolve(errors, sieve.polynomial())[: len(errors)]
-    count, size = int(known.sum()), estimated + len(lags) + 1
+        errors = np.convolve(errors, sieve.polynomial())[: len(errors)]
+        size += len(sieve.autoregression)
+    variance = max(np.mean(errors**2), _LEAST_VARIANCE) * spread**2
+    return parameters, _aicc(variance, jacobian, len(errors), size)
+
+
+def _maximum_likelihood(spec: BootExpos, series: Floats, period: int | None) -> tuple[Any, int]:
+    """statsmodels' smoothing of a series without gaps, and how many free numbers it fitted."""
+    from statsmodels.tsa.exponential_smoothing.ets import ETSModel  # slow to import
+
+    quick = len(series) >= _LONG and spec.level == "moving"
+    with warnings.catch_warnings(action="ignore"):
+        model = ETSModel(
+            series,
+            trend=None if spec.trend == "none" else "add",
+            damped_trend=spec.trend == "damped",
+            seasonal="add" if period else None,
+            seasonal_periods=period,
+            initialization_method="heuristic" if quick else "estimated",
+            bounds={"smoothing_level": _FIXED_LEVEL_GAIN} if spec.level == "fixed" else None,
+        )
+        fitted = model.fit(disp=False, return_params=True)
+        found = model.smooth(fitted)
+    estimated = len(fitted)
+    if period and not quick:
+        estimated -= 1  # one starting value of the season is fixed by the level
+    return found, estimated
+
+
+def _aicc(variance: float, jacobian: float, count: int, size: int) -> float:
+    """n ln(variance) + jacobian + 2 k n/(n - k - 1), or inf if n is too small.
+
+    For n values and k parameters, the variance included (Hurvich and Tsai 1989). The Jacobian term
+    is 2 sum(ln y) if the values y were logged.
+    """
     if count <= size + 1:
-        return parameters, np.inf
-    variance = max(np.mean(errors**2), 1e-20) * spread**2
-    # The logarithm's Jacobian puts both scales on the same footing.
-    jacobian = 2 * series[known].sum() if spec.transform == "log" else 0.0
-    return parameters, float(
-        count * np.log(variance) + jacobian + 2 * size * count / (count - size - 1)
-    )
+        return np.inf
+    return float(count * np.log(variance) + jacobian + 2 * size * count / (count - size - 1))
 
 
 def _fit_sieve(residuals: Floats) -> ResidualSieve:
-    """Yule-Walker, with the order chosen by AIC."""
-    from statsmodels.tsa.stattools import acovf, kpss, levinson_durbin
+    """The residuals' autoregression, after differencing them if they fail a KPSS test at 1%.
+
+    The steps are those of Neves and Cordeiro (section 3.2). The choice of test is our own: it
+    differences only on evidence against stationarity.
+    """
+    from statsmodels.tsa.stattools import kpss  # slow to import
 
     known = residuals[~np.isnan(residuals)]
     if not known.std() > 0:
         return ResidualSieve(kpss=0.0, differenced=False, autoregression=[])
+    lags = "legacy" if len(known) > _SHORT_FOR_KPSS else _KPSS_LAGS_IF_SHORT
     with warnings.catch_warnings(action="ignore"):
-        statistic = float(kpss(known / known.std(), nlags="legacy" if len(known) > 30 else 3)[0])
+        statistic = float(kpss(known / known.std(), nlags=lags)[0])
         differenced = statistic > _KPSS_AT_1_PERCENT
-        series = np.diff(known) if differenced else known
-        highest = int(min(10 * np.log10(len(series)), len(series) / 5))
-        covariances = acovf(series / series.std(), nlag=highest)
-        _, _, _, variances, coefficients = levinson_durbin(covariances, highest, isacov=True)
+        autoregression = _yule_walker(np.diff(known) if differenced else known)
+    return ResidualSieve(kpss=statistic, differenced=differenced, autoregression=autoregression)
+
+
+def _yule_walker(series: Floats) -> list[float]:
+    """The a that solves sum over j of a_j c(i - j) = c(i), i = 1 to p, for autocovariances c.
+
+    The order p minimises AIC = n ln(v_p) + 2 p, for n values and the innovations' variance v_p
+    (Buehlmann 1997). It goes up to 10 log10(n), as in R's `ar`, and to n/5 at most.
+    """
+    from statsmodels.tsa.stattools import acovf, levinson_durbin  # slow to import
+
+    highest = int(min(10 * np.log10(len(series)), len(series) / _VALUES_A_LAG))
+    covariances = acovf(series / series.std(), nlag=highest)
+    _, _, _, variances, coefficients = levinson_durbin(covariances, highest, isacov=True)
     variances[0] = covariances[0]
-    order = int(
-        np.argmin(len(series) * np.log(np.maximum(variances, 1e-300)) + 2 * np.arange(highest + 1))
-    )
-    return ResidualSieve(
-        kpss=statistic,
-        differenced=differenced,
-        autoregression=coefficients[1 : order + 1, order].tolist(),
-    )
+    aic = len(series) * np.log(np.maximum(variances, _TINY)) + 2 * np.arange(highest + 1)
+    order = int(np.argmin(aic))
+    return list(coefficients[1 : order + 1, order].tolist())

@@ -30,7 +30,12 @@ from models.records.regular import Regular, regular
 from models.records.series import Series
 
 GRID = ["value"]
-_TRACKED_GROUPS = 30
+# A quantile with fewer values expected beyond it is decided by the most extreme one.
+_FEWEST_BEYOND = 2
+# The track record resamples groups of neighbouring steps, as other models' resample years.
+_TRACKED_GROUPS, _FEWEST_IN_A_GROUP = 30, 4
+# Leaves 40 values to fit and 20 to judge.
+_FEWEST_TRACKED = 5 * FEWEST_VALUES
 
 
 def prepare(spec: BootExpos, series: Series, scope: Scope) -> tuple[BootExpos, Regular, float]:
@@ -45,6 +50,7 @@ def prepare(spec: BootExpos, series: Series, scope: Scope) -> tuple[BootExpos, R
 def fit_boot_expos(
     spec: BootExpos, series: Series, scope: Scope, progress: Progress
 ) -> BootExposFit:
+    """Choose and estimate the smoothing and its sieve."""
     spec, record, cycle = prepare(spec, series, scope)
     smoothing, scores = choose_smoothing(spec, record.values, progress, cycle)
     warnings = series_warnings(series)
@@ -65,6 +71,7 @@ def fit_boot_expos(
 
 
 def _futures(fit: BootExposFit, record: Regular, horizon: int, draws: int, seed: int) -> Floats:
+    """(draws, horizon) paths, in the series' own unit and sign."""
     smoothing = Smoothing(fit.model, fit.smoothing, fit.sieve, record.values)
     return smoothing.untransformed(smoothing.futures(horizon, draws, np.random.default_rng(seed)))
 
@@ -72,24 +79,54 @@ def _futures(fit: BootExposFit, record: Regular, horizon: int, draws: int, seed:
 def forecast_boot_expos(
     fit: BootExposFit, series: Series, options: ForecastOptions, header: Result
 ) -> ForecastBody:
-    record, bands, warnings = (
-        regular(series, fit),
-        options.bands or BandSpec(),
-        list(header.warnings),
-    )
+    """The mean, quantiles and equal-tailed limits of bootstrap paths (Neves and Cordeiro, 3.2)."""
+    record, bands = regular(series, fit), options.bands or BandSpec()
     futures = _futures(fit, record, options.horizon, bands.draws, header.seed).T
-    quantiles = fit.sign * quantiles_of(fit.sign * futures, np.array(options.quantiles))
     tail = (1 - bands.level) / 2
     pointwise = quantiles_of(futures, np.array([tail, 1 - tail]))
-    # The level at which whole paths stay inside, from each path's most extreme rank.
-    ranks = (futures.argsort(axis=1).argsort(axis=1) + 1) / (bands.draws + 1)
-    whole_tail = min(float(np.quantile(np.minimum(ranks, 1 - ranks).min(axis=0), 2 * tail)), tail)
-    simultaneous = quantiles_of(futures, np.array([whole_tail, 1 - whole_tail]))
+    warnings = [*header.warnings, *_warnings(record, options.quantiles, bands.draws, pointwise)]
+    track = None
+    if options.track_record:
+        track, doubts = _track_record(fit, record, options, header.seed)
+        warnings += doubts
+    return ForecastBody(
+        **dict(header) | {"warnings": warnings},
+        bands=Bands(**dict(bands), target="observation") if options.bands else None,
+        grid=GRID,
+        steps=_steps(fit, record, options, futures, pointwise, _simultaneous(futures, tail)),
+        track_record=track,
+    )
+
+
+def _simultaneous(futures: Floats, tail: float) -> Floats:
+    """(horizon, 2): limits that a share 1 - 2 tail of the paths stay inside at every step.
+
+    A path's depth is the least of min(r, 1 - r) over its steps, for r = rank/(draws + 1). The
+    limits are each step's d and 1 - d quantiles, where d is the 2 tail quantile of the depths, or
+    `tail` if that is less (after Besag, Green, Higdon and Mengersen 1995).
+    """
+    # scipy.stats.rankdata would add a slow import, and would give tied draws the same rank.
+    ranks = (futures.argsort(axis=1).argsort(axis=1) + 1) / (futures.shape[1] + 1)
+    depths = np.minimum(ranks, 1 - ranks).min(axis=0)
+    whole_tail = min(float(np.quantile(depths, 2 * tail)), tail)
+    return quantiles_of(futures, np.array([whole_tail, 1 - whole_tail]))
+
+
+def _steps(
+    fit: BootExposFit,
+    record: Regular,
+    options: ForecastOptions,
+    futures: Floats,
+    pointwise: Floats,
+    simultaneous: Floats,
+) -> list[ForecastStep]:
+    """The result's steps. The limits are for the value itself, so only the median carries them."""
+    quantiles = fit.sign * quantiles_of(fit.sign * futures, np.array(options.quantiles))
 
     def interval(edges: Floats, wanted: bool = True) -> Interval | None:
         return Interval(lower=[edges[0]], upper=[edges[1]]) if options.bands and wanted else None
 
-    steps = [
+    return [
         ForecastStep(
             step=step + 1,
             label=record.label(len(record.values) + step),
@@ -107,8 +144,15 @@ def forecast_boot_expos(
         )
         for step in range(options.horizon)
     ]
-    sample = min(int((~np.isnan(record.values)).sum()), bands.draws)
-    if rare := [p for p in options.quantiles if min(p, 1 - p) * sample < 2]:
+
+
+def _warnings(
+    record: Regular, probabilities: list[float], draws: int, pointwise: Floats
+) -> list[Notice]:
+    """Of quantiles that resampling cannot reach, and of limits that the series cannot."""
+    warnings = []
+    sample = min(int((~np.isnan(record.values)).sum()), draws)
+    if rare := [p for p in probabilities if min(p, 1 - p) * sample < _FEWEST_BEYOND]:
         message = (
             f"The {max(rare):g} quantile rests on the most extreme of {sample} resampled values, "
             "and is probably too mild. `calibrated` and `gpd` reach beyond the record."
@@ -117,21 +161,13 @@ def forecast_boot_expos(
     if np.nanmin(record.values) == 0 and pointwise.min() < 0:
         message = "The series is never negative, but this additive model's intervals are."
         warnings.append(Notice(code="negative_amounts", message=message))
-    track, doubts = (
-        _track_record(fit, record, options, header.seed) if options.track_record else (None, [])
-    )
-    return ForecastBody(
-        **dict(header) | {"warnings": warnings + doubts},
-        bands=Bands(**dict(bands), target="observation") if options.bands else None,
-        grid=GRID,
-        steps=steps,
-        track_record=track,
-    )
+    return warnings
 
 
 def boot_expos_outlook(
     fit: BootExposFit, series: Series, horizon: int, draws: int | None, seed: int
 ) -> Outlook:
+    """The forecast's own paths again, as an empirical distribution for each step."""
     record, draws = regular(series, fit), draws or BandSpec().draws
     futures = np.sort(fit.sign * _futures(fit, record, horizon, draws, seed).T)
     return Outlook(
@@ -148,20 +184,21 @@ def boot_expos_outlook(
 def _track_record(
     fit: BootExposFit, record: Regular, options: ForecastOptions, seed: int
 ) -> tuple[TrackRecord | None, list[Notice]]:
-    """One step ahead through the last third, with everything estimated before it."""
+    """One step ahead through the last third, with everything estimated before it.
+
+    A value passes its forecast p quantile when its innovation passes that of the earlier ones.
+    """
     split = len(record.values) - len(record.values) // 3
-    if len(record.values) < 5 * FEWEST_VALUES:
+    if len(record.values) < _FEWEST_TRACKED:
         return None, []
     try:
         past = fit_smoothing(fit.model, record.values[:split], SILENT, fit.smoothing.cycle)
     except DataError:
         return None, []
-    errors = (
-        fit.sign
-        * Smoothing(past.spec, past.parameters, past.sieve, record.values).innovations[split:]
-    )
+    whole = Smoothing(past.spec, past.parameters, past.sieve, record.values)
+    errors = fit.sign * whole.innovations[split:]
     levels = np.array(options.quantiles)
-    groups = np.array_split(errors, min(_TRACKED_GROUPS, len(errors) // 4))
+    groups = np.array_split(errors, min(_TRACKED_GROUPS, len(errors) // _FEWEST_IN_A_GROUP))
     limits = quantiles_of(fit.sign * past.pool, levels)
     observed = np.array([(group[:, None] > limits).sum(axis=0) for group in groups], dtype=float)
     counts = np.array([(~np.isnan(group)).sum() for group in groups])

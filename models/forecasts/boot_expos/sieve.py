@@ -8,14 +8,22 @@ from models.arrays import Floats
 from models.forecasts.boot_expos.recursion import State
 from models.forecasts.boot_expos.spec import BootExpos, ResidualSieve, SmoothingParameters
 
+# Neves and Cordeiro, section 3.3.
 _SUBSAMPLE_POWER, _RESCALING_POWER = 0.995, 2 / 3
+# Steps in which a stationary autoregression forgets that it began at zero.
 _BURN_IN = 100
 # Smoothing has forgotten what lies further back.
 _RECENT = 300
+# So that a short series' innovations are widened by sqrt(2) at most.
+_MOST_FITTED_SHARE = 0.5
+# The square of e^300 is still finite.
+_LARGEST_LOG = 300
+# A floor under a divisor that is zero when nothing is in doubt.
+_TINY = 1e-300
 
 
 class Smoothing:
-    """Everything here is on the transformed scale."""
+    """The bootstrap of Neves and Cordeiro (section 3.2), all on the transformed scale."""
 
     def __init__(
         self, spec: BootExpos, parameters: SmoothingParameters, sieve: ResidualSieve, values: Floats
@@ -30,26 +38,34 @@ class Smoothing:
 
     @cached_property
     def innovations(self) -> Floats:
-        """One for each value; NaN at gaps, and where the autoregression has not begun."""
-        filtered = np.convolve(np.nan_to_num(self.residuals), self._polynomial)[
-            : len(self.residuals)
-        ]
+        """u[t] = e[t] - a_1 e[t-1] - ... - a_p e[t-p], for the residuals e or their differences.
+
+        One for each value; NaN at gaps, and where the autoregression a has not begun.
+        """
+        filtered = np.convolve(np.nan_to_num(self.residuals), self._polynomial)
+        filtered = filtered[: len(self.residuals)]
         filtered[: len(self._polynomial) - 1] = np.nan
         return np.where(np.isnan(self.residuals), np.nan, filtered)
 
     @cached_property
     def pool(self) -> Floats:
-        """Centred, and widened for the parameters that were fitted to them."""
+        """The innovations u to draw from: (u - mean(u))/sqrt(1 - q/n).
+
+        Fitting q parameters to n values leaves residuals that much too small (Stine 1987).
+        """
         known = self.innovations[~np.isnan(self.innovations)]
         return np.asarray((known - known.mean()) / np.sqrt(1 - self._fitted_share))
 
     def untransformed(self, values: Floats) -> Floats:
-        return np.exp(np.minimum(values, 300)) if self.spec.transform == "log" else values
+        """Back on the scale of the series."""
+        if self.spec.transform == "log":
+            return np.exp(np.minimum(values, _LARGEST_LOG))
+        return values
 
     def pseudo_series(
         self, count: int, rng: np.random.Generator, length: int | None = None
     ) -> Floats:
-        """The fitted values plus sieve residuals: the last `length` of them."""
+        """(count, length): the last `length` fitted values, plus sieve residuals."""
         fitted = (self._values - self.residuals)[-(length or len(self._values)) :]
         known = np.flatnonzero(~np.isnan(fitted))
         fitted = np.interp(np.arange(len(fitted)), known, fitted[known])
@@ -57,26 +73,39 @@ class Smoothing:
         return fitted + self._coloured(self._draw(count, burn_in + len(fitted), rng))[:, burn_in:]
 
     def futures(self, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        """(count, horizon): a forecast from a pseudo-series, plus the future's own noise."""
-        state = self._recent.copy()
-        state.errors_for(self.pseudo_series(count, rng, len(self._values) - state.step).T)
-        forecasts = state.values_for(np.zeros((horizon, count))).T
-        doubt = forecasts - forecasts.mean(axis=0)
-        # Pseudo-series blur even the last value, which is known. What is really in doubt is the
-        # estimation, so their spread is held to the share of the variance that it explains.
-        doubt *= min(
-            1.0, self.pool.std() * np.sqrt(self._fitted_share) / max(doubt[:, 0].std(), 1e-300)
-        )
+        """(count, horizon): the smoothing run on with sieve residuals, plus its own doubt."""
+        doubt = self._doubt(horizon, count, rng)
         past = np.nan_to_num(self.residuals[::-1][: len(self._polynomial) - 1])
         errors = self._coloured(self._draw(count, horizon, rng), past)
         return np.asarray(self._final.copy().values_for(errors.T).T + doubt)
 
+    def _doubt(self, horizon: int, count: int, rng: np.random.Generator) -> Floats:
+        """(count, horizon): the forecasts from pseudo-series, less their mean.
+
+        Their spread one step ahead is held to s sqrt(q/n), for the innovations' spread s, and q
+        parameters fitted to n values. That is our own rule: pseudo-series blur even the last value,
+        which is known, and what is really in doubt is the estimation.
+        """
+        state = self._recent.copy()
+        state.errors_for(self.pseudo_series(count, rng, len(self._values) - state.step).T)
+        forecasts = state.values_for(np.zeros((horizon, count))).T
+        doubt = forecasts - forecasts.mean(axis=0)
+        most = self.pool.std() * np.sqrt(self._fitted_share)
+        doubt *= min(1.0, most / max(doubt[:, 0].std(), _TINY))
+        return np.asarray(doubt)
+
     @property
     def _fitted_share(self) -> float:
+        """q/n: the parameters of the smoothing and its sieve, over the values."""
         fitted = self.parameters.estimated + len(self.sieve.autoregression)
-        return min(fitted / int((~np.isnan(self.residuals)).sum()), 0.5)
+        return min(fitted / int((~np.isnan(self.residuals)).sum()), _MOST_FITTED_SHARE)
 
     def _draw(self, count: int, length: int, rng: np.random.Generator) -> Floats:
+        """(count, length) innovations, with replacement.
+
+        With `subsample`, each row comes from n1 = floor(n^0.995) of the n, times (n/n1)^(2/3). That
+        is our reading of Neves and Cordeiro (section 3.3, equation 4), who leave the details open.
+        """
         if not self.spec.subsample:
             return rng.choice(self.pool, (count, length))
         size = int(len(self.pool) ** _SUBSAMPLE_POWER)
@@ -86,8 +115,8 @@ class Smoothing:
         return np.asarray(np.array(draws) * (len(self.pool) / size) ** _RESCALING_POWER)
 
     def _coloured(self, innovations: Floats, past: Floats | None = None) -> Floats:
-        """Through the autoregression, which goes on from the `past` residuals, latest first."""
-        from scipy.signal import lfilter, lfiltic
+        """The inverse of `innovations`, going on from the `past` residuals, latest first."""
+        from scipy.signal import lfilter, lfiltic  # slow to import, so not at start-up
 
         if len(self._polynomial) == 1:
             return innovations

@@ -47,18 +47,27 @@ class SmoothingParameters(Frozen):
 
 
 class ResidualSieve(Frozen):
+    """The autoregression of the smoothing's residuals, or of their differences."""
+
     kpss: float
     differenced: bool
     """Whether the KPSS test found the residuals not stationary at 1%."""
     autoregression: list[float]
 
     def polynomial(self) -> Floats:
-        """The filter that turns residuals into innovations."""
+        """The filter from residuals to innovations: 1 - a_1 B - ... - a_p B^p, for the lag B.
+
+        It is multiplied by 1 - B if the residuals are differenced.
+        """
         own = np.append(1.0, -np.array(self.autoregression))
-        return np.asarray(np.convolve(own, [1.0, -1.0] if self.differenced else [1.0]), dtype=float)
+        if self.differenced:
+            return np.asarray(np.convolve(own, [1.0, -1.0]), dtype=float)
+        return own
 
 
 class SmoothingScore(Frozen):
+    """A smoothing model that was tried, and its AICc. Smaller is better."""
+
     level: Level
     trend: SlopeKind
     seasonal: bool
@@ -67,6 +76,8 @@ class SmoothingScore(Frozen):
 
 
 class BootExposFit(Result):
+    """The chosen exponential smoothing, and the autoregression of its residuals."""
+
     model: BootExpos
     smoothing: SmoothingParameters
     sieve: ResidualSieve
