@@ -2,22 +2,16 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import signal, stats
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-from models.analyses.requests import ForecastRequest
+from models.analyses.kinds import ForecastRequest, outlook_of, parse_fit, run_forecast
 from models.base import DataError
 from models.forecasts.boot_expos.fit import _fit_sieve, fit_smoothing
-from models.forecasts.boot_expos.spec import BootExpos
+from models.forecasts.boot_expos.sieve import Smoothing
+from models.forecasts.boot_expos.spec import BootExpos, ResidualSieve, SmoothingParameters
 from models.records.series import make_series
-from tests.support.records import (
-    altered,
-    codes,
-    daily,
-    forecast,
-    outlook_of,
-    parse_fit,
-    run_forecast,
-)
+from tests.support.records import altered, codes, daily, edges, fit, forecast
 from tests.support.shared import reference, textbook
 
 MODEL = {"type": "boot_expos"}
@@ -90,6 +84,89 @@ def test_the_intervals_of_a_random_walk_are_its_known_ones():
     median = result.steps[3].quantiles[0]
     assert (
         median.simultaneous.lower < median.pointwise.lower < median.value < median.pointwise.upper
+    )
+
+
+def known_smoothing(values, estimated=0, gain=0.0, autoregression=(), subsample=False):
+    """A level that starts at zero, as if `estimated` parameters had been fitted."""
+    parameters = SmoothingParameters(
+        level_gain=gain,
+        slope_gain=0,
+        season_gain=0,
+        damping=1,
+        initial_level=0,
+        initial_slope=0,
+        initial_season=[0],
+        harmonics=[],
+        cycle=1,
+        estimated=estimated,
+    )
+    spec = BootExpos(type="boot_expos", transform="none", subsample=subsample)
+    sieve = ResidualSieve(kpss=0, differenced=False, autoregression=list(autoregression))
+    return Smoothing(spec, parameters, sieve, values)
+
+
+@pytest.mark.parametrize(("subsample", "factor"), [(False, 1), (True, (20 / 19) ** (2 / 3))])
+def test_futures_are_centred_and_have_the_unbiased_variance(subsample, factor):
+    values = np.random.default_rng(0).normal(1, 1, 20)
+    smoothing = known_smoothing(values, estimated=4, subsample=subsample)
+    futures = smoothing.futures(30, 1000, np.random.default_rng(0))
+    assert futures.mean() == pytest.approx(0, abs=0.015)
+    assert futures.std() == pytest.approx(factor * values.std(ddof=4), rel=0.01)
+
+
+def test_the_doubt_about_the_estimates_adds_their_share_of_the_variance():
+    """As in a regression, a prediction has the variance s^2 (1 + q/n)."""
+    steps = np.random.default_rng(0).normal(size=20)
+    smoothing = known_smoothing(steps.cumsum(), estimated=4, gain=1.0)
+    futures = smoothing.futures(1, 40_000, np.random.default_rng(0))
+    assert futures.var() == pytest.approx(steps.var(ddof=4) * (1 + 4 / 20), rel=0.02)
+
+
+def test_futures_go_on_from_the_last_residuals():
+    values = signal.lfilter([1], [1, -0.9, 0.4], np.random.default_rng(0).normal(size=50))
+    values[-2:] = -1, 3
+    smoothing = known_smoothing(values, autoregression=[0.9, -0.4])
+    futures = smoothing.futures(2, 40_000, np.random.default_rng(0))
+    np.testing.assert_allclose(futures.mean(axis=0), [3.1, 0.9 * 3.1 - 0.4 * 3], atol=0.03)
+    assert futures[:, 1].std() / futures[:, 0].std() == pytest.approx(np.hypot(1, 0.9), rel=0.015)
+
+
+@pytest.mark.parametrize("transform", ["none", "log"])
+def test_the_aicc_is_that_of_the_values_own_density(transform):
+    series = monthly(40)
+    model = FIXED | {"seasonal": False, "transform": transform}
+    values = np.log(series.values) if transform == "log" else series.values
+    theirs = ETSModel(values).fit(disp=False)
+    spread = np.sqrt(theirs.mse)
+    law = stats.norm(theirs.fittedvalues, spread)
+    if transform == "log":
+        law = stats.lognorm(spread, scale=np.exp(theirs.fittedvalues))
+    expected = -2 * law.logpdf(series.values).sum() + 2 * 3 * 40 / (40 - 3 - 1)
+    constant = 40 * (1 + np.log(2 * np.pi))
+    assert fit(series, model).candidates[0].aicc + constant == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(("tail", "sign", "p"), [("upper", 1, 0.9), ("lower", -1, 0.1)])
+def test_quantiles_and_their_track_record_follow_a_skewed_tail(tail, sign, p):
+    law = stats.gumbel_r()
+    series = make_series(law.rvs(900, random_state=0))
+    model = FIXED | {"level": "fixed"}
+    result = forecast(series, model, tail=tail, quantiles=[0.9], bands={}, track_record=True)
+    assert result.steps[0].quantiles[0].value[0] == pytest.approx(law.ppf(p), abs=0.15)
+    values = sign * series.values
+    passed = (values[600:] > np.quantile(values[:600], 0.9)).sum()
+    judged = result.track_record.quantiles[0]
+    assert (judged.observed, judged.expected) == (pytest.approx(passed, abs=3), pytest.approx(30))
+
+
+def test_the_band_of_independent_steps_has_sidaks_level_at_each():
+    values = stats.norm.ppf((np.random.default_rng(0).permutation(900) + 0.5) / 900)
+    bands = {"level": 0.8, "draws": 4000}
+    result = forecast(make_series(values), FIXED, horizon=5, quantiles=[0.5], bands=bands)
+    pointwise, whole = stats.norm.ppf([0.9, (1 + 0.8 ** (1 / 5)) / 2])
+    np.testing.assert_allclose(
+        edges(result)[:, 0, :, 0].mean(axis=0), [-whole, -pointwise, 0, pointwise, whole], atol=0.03
     )
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, optimize, spatial, stats
 
 from models.analyses.curve_methods import curves_of
 from models.analyses.requests import ForecastRequest
@@ -74,6 +74,50 @@ def test_fgev_fits_are_scipys():
         c, location, scale = stats.genextreme.fit(row, 0.1, loc=20, scale=3)
         ours = np.concatenate(list(dict(period.coefficients).values()))
         np.testing.assert_allclose(ours, [location, np.log(scale), -c], atol=1e-3)
+
+
+def test_a_short_year_is_fitted_with_the_stated_prior_on_its_shape():
+    curves = stats.genextreme.rvs(-0.3, 20, 3, size=(10, 12), random_state=0)
+
+    def loss(point):
+        likelihood = stats.genextreme.logpdf(curves[0], -point[2], point[0], np.exp(point[1]))
+        return -likelihood.sum() - stats.norm.logpdf(point[2], 0, 0.15)
+
+    first = fit(make_series(curves), {"type": "fgev"}).periods[0]
+    ours = np.concatenate(list(dict(first.coefficients).values()))
+    assert first.shape_prior
+    theirs = optimize.fmin(loss, [20, 1, 0.1], xtol=1e-7, disp=False)
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+def mean_crps(forecast, record):
+    """The integral of (F(x) - [x >= y])^2, averaged over the last year's values y."""
+    below, above = np.linspace(-30, 0, 601)[:, None], np.linspace(0, 30, 601)[:, None]
+    squares = forecast.cdf(record[-1] + below) ** 2 + forecast.sf(record[-1] + above) ** 2
+    return integrate.simpson(squares, dx=0.05, axis=0).mean()
+
+
+def divergence(forecast, record):
+    floor = record.min() - np.ptp(record) / 10
+    return spatial.distance.jensenshannon(record[-1] - floor, forecast.median() - floor) ** 2
+
+
+@pytest.mark.parametrize(
+    ("rule", "score", "years"), [("auto", mean_crps, 4), ("paper", divergence, 1)]
+)
+def test_the_basis_is_the_one_that_forecasts_held_out_years_best(rule, score, years):
+    truth = stats.genextreme(0.1, 3 * np.sin(np.arange(60) / 6))
+    record = truth.rvs((12, 60), random_state=0)
+    fitted = fit(make_series(record), {"type": "tsgaev", "basis": {"location": rule, "scale": 1}})
+    best, *others = fitted.basis_choice.candidates
+    assert best.location == fitted.model.basis.location > 4
+    assert best.score < min(other.score for other in others)
+    scores = []
+    for end in range(12 - years, 12):
+        step = forecast(make_series(record[:end]), fitted.model).steps[0]
+        theirs = stats.genextreme(-np.array(step.shape), step.location, step.scale)
+        scores.append(score(theirs, record[: end + 1]))
+    assert best.score == pytest.approx(np.mean(scores), rel=2e-4)
 
 
 def test_known_curves_on_an_uneven_grid_are_recovered():

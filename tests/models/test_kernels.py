@@ -9,7 +9,14 @@ from scipy import interpolate, stats
 
 from models.numerics.distributions.gev import Gev
 from models.numerics.kernels import elementary
-from models.numerics.kernels.fitting import Term, build_design, build_sample, evaluate, maximise
+from models.numerics.kernels.fitting import (
+    Term,
+    build_design,
+    build_sample,
+    evaluate,
+    maximise,
+    run_chain,
+)
 from models.numerics.splines import spline
 
 GRID = tuple(np.arange(1.0, 61))
@@ -77,6 +84,20 @@ def test_the_maximum_is_at_least_as_high_as_scipys(seed, shape):
     ours = stats.genextreme.logpdf(values, -fitted_shape, location, np.exp(log_scale)).sum()
     assert found.log_likelihood[0] == pytest.approx(ours, rel=1e-10)
     assert ours >= theirs.sum() - 1e-7
+
+
+def test_the_chain_has_the_posterior_of_a_gumbel_location():
+    values = stats.gumbel_r.rvs(size=12, random_state=0)
+    design, prior = build_design([Term(0, np.ones((12, 1)))]), (np.ones(1), np.array([[4.0]]))
+    rng, steps = np.random.default_rng(0), np.array([[0.6]])
+    chain = run_chain(design, build_sample(values), prior, np.zeros(1), steps, 20_000, 3, rng)
+    grid = np.linspace(-2, 3, 501)
+    posterior = stats.gumbel_r.pdf(values[:, None], grid).prod(axis=0) * stats.norm.pdf(
+        grid, 1, 0.5
+    )
+    mean = np.average(grid, weights=posterior)
+    spread = np.sqrt(np.average((grid - mean) ** 2, weights=posterior))
+    assert (chain.mean(), chain.std()) == pytest.approx((mean, spread), abs=0.005)
 
 
 @given(st.integers(3, 12), st.booleans(), st.integers(0, 100))

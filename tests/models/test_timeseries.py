@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 from statsmodels.tsa.api import VAR
 
 from models.numerics.timeseries.order import aicc_by_order, choose_order
@@ -97,3 +98,68 @@ def test_futures_of_a_random_walk_spread_across_a_last_hole():
     history[-1] = np.nan
     futures = Sieve(history, differenced=True).futures(3, 4000, np.random.default_rng(0))
     np.testing.assert_allclose(futures[:, :, 0].std(axis=0), 1.4 * np.sqrt([2, 3, 4]), rtol=0.07)
+
+
+def test_futures_have_the_unbiased_variance_round_the_trend():
+    """Each of the two series is partly scores and partly remainders."""
+    history, times = simulate([], 12, width=2) @ [[1, 1], [0, 0.4]], np.arange(12)
+    (slope, intercept), squares, *_ = np.polyfit(times, history, 1, full=True)
+    futures = Sieve(history).futures(1, 40_000, np.random.default_rng(0))[:, 0]
+    np.testing.assert_allclose(futures.mean(axis=0), intercept + 12 * slope, atol=0.02)
+    np.testing.assert_allclose(np.cov(futures.T).diagonal(), squares / 10, rtol=0.015)
+    apart = np.polyfit(times, np.diff(history)[:, 0], 1, full=True)[1][0]
+    assert np.diff(futures).var() == pytest.approx(apart / 10, rel=0.015)
+
+
+def test_pseudo_histories_lead_up_to_the_end_by_the_known_law():
+    """A Gaussian AR(1) is the same process in reversed time."""
+    history = simulate([0.8], 3000, width=1)
+    history[-1] = 15.0
+    pasts = Sieve(history).histories(1, 1500, np.random.default_rng(0))[:, -2:-5:-1, 0]
+    decay = 0.8 ** np.arange(1, 4)
+    np.testing.assert_allclose(pasts.mean(axis=0), 10 + 5 * decay, atol=0.25)
+    np.testing.assert_allclose(pasts.std(axis=0), 1.4 * np.sqrt((1 - decay**2) / 0.36), rtol=0.05)
+
+
+def test_futures_allow_for_the_lags_that_were_fitted_too():
+    history = simulate([-0.9], 14, width=1)
+    anomalies = signal.detrend(history[:, 0])
+    assert choose_order(anomalies[:, None], trends=["constant"])[0] == 1
+    squares = np.polyfit(anomalies[:-1], anomalies[1:], 1, full=True)[1][0]
+    futures = Sieve(history).futures(1, 40_000, np.random.default_rng(0))
+    assert futures.var() == pytest.approx(squares / (13 - 3), rel=0.02)
+
+
+def test_a_series_that_leads_another_is_inferred_from_it_going_back():
+    """y[t] = 0.8 x[t-1] + noise, both of unit variance, so E(x[t-1] | y[t]) = 0.8 y[t]."""
+    history = np.random.default_rng(0).normal(size=(1000, 2))
+    history[1:, 1] = 0.8 * history[:-1, 0] + 0.6 * history[1:, 1]
+    history[-1] = 1, 2
+    sieve, rng = Sieve(history), np.random.default_rng(0)
+    np.testing.assert_allclose(sieve.futures(1, 500, rng)[:, 0].mean(axis=0), [0, 0.8], atol=0.2)
+    np.testing.assert_allclose(sieve.histories(1, 500, rng)[:, -2].mean(axis=0), [1.6, 0], atol=0.2)
+
+
+def test_pseudo_histories_of_a_walk_go_back_down_its_drift():
+    history = (simulate([], 400, width=1) - 9).cumsum(axis=0)
+    pasts = Sieve(history, differenced=True).histories(1, 2000, np.random.default_rng(0))
+    steps = np.diff(pasts[:, :-2, 0])
+    assert (steps.mean(), steps.std()) == pytest.approx(
+        (np.diff(history[:, 0]).mean(), np.diff(history[:, 0]).std()), rel=0.01
+    )
+
+
+def test_anomalies_forget_the_end_and_the_trend():
+    history = simulate([0.6], 1000, width=1) + 0.05 * np.arange(1000)[:, None]
+    history[-1] += 5
+    anomalies = Sieve(history).anomalies(2, 8000, np.random.default_rng(0))[:, :, 0]
+    np.testing.assert_allclose(anomalies.mean(axis=0), 0, atol=0.05)
+    np.testing.assert_allclose(
+        np.cov(anomalies.T), 1.4**2 / 0.64 * np.array([[1, 0.6], [0.6, 1]]), rtol=0.08
+    )
+
+
+def test_random_walks_are_nearly_always_differenced():
+    walks = [(simulate([], 60, seed) - 10).cumsum(axis=0) for seed in range(100)]
+    share = np.mean([choose_order(walk)[1] == "difference" for walk in walks])
+    assert share == pytest.approx(0.95, abs=0.04)
