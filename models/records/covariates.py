@@ -12,10 +12,14 @@ from models.records.sampling import STEP_SECONDS
 from models.records.series import Series, Step
 
 _CALENDAR_UNITS: dict[Step | None, str] = {"day": "D", "month": "M", "year": "Y"}
+# Months and years vary in length, so a span may be this many usual steps and still be one.
+_ONE_STEP = 1.1
 
 
 @dataclass(frozen=True)
 class Covariate:
+    """Dated values, which can be read over any span of time."""
+
     time: Times
     values: Floats
     step: Step | None
@@ -25,14 +29,13 @@ class Covariate:
         known = ~np.isnan(self.values)
         time, values = self.time[known], self.values[known]
         length = (end - start).astype(np.int64)
-        if self.step in _CALENDAR_UNITS and length.max() < 1.1 * STEP_SECONDS[self.step]:
+        if self.step in _CALENDAR_UNITS and length.max() < _ONE_STEP * STEP_SECONDS[self.step]:
             unit = f"datetime64[{_CALENDAR_UNITS[self.step]}]"
-            time, start = (
-                time.astype(unit),
-                (start + (length // 2).astype("timedelta64[s]")).astype(unit),
-            )
+            middle = start + (length // 2).astype("timedelta64[s]")
+            time, start = time.astype(unit), middle.astype(unit)
             end = start + 1
         first, last = np.searchsorted(time, start), np.searchsorted(time, end)
+        # Centred, so that the difference of two running sums keeps its digits.
         centre = values.mean() if len(values) else 0.0
         sums = np.concatenate([[0.0], np.cumsum(values - centre)])
         count = np.where(last > first, last - first, np.nan)
@@ -42,12 +45,10 @@ class Covariate:
 def gather_covariates(
     names: Sequence[str], series: Series, time: Times, others: Mapping[str, Covariate]
 ) -> dict[str, Covariate]:
-    step = (
-        "year"
-        if series.step in (None, "curves")
-        and len(np.unique(month_numbers(time) // 12)) == len(time)
-        else series.step
-    )
+    """The covariates in `names`, from `others` or else from the series' own columns."""
+    step = series.step
+    if step in (None, "curves") and len(np.unique(month_numbers(time) // 12)) == len(time):
+        step = "year"
     available = {name: Covariate(time, values, step) for name, values in series.covariates.items()}
     if others and series.time is None:
         raise DataError("`covariates` are matched by date, and the series has no `time`.")

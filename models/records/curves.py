@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from models.arrays import Flags, Floats, Ints
+from models.arrays import Flags, Floats, Ints, in_sign
 from models.base import NUMERIC, DataError, Frozen, Notice, Scope, listed
 from models.records.calendar import DAY, Calendar, YearStart, month_numbers, within
 from models.records.sampling import sampling_of
@@ -15,8 +15,12 @@ from models.records.series import Series
 
 Grid = list[str] | list[float]
 
+# A mistyped year must not allocate a huge table.
 _MOST_PERIODS = 3000
+# With less of a day observed, its extreme has probably been missed.
 _SHARE_OF_A_DAY = 0.75
+# A range below the first is rounding, relative to the values; below the second, squares underflow.
+_CONSTANT_BELOW, _SMALLEST_RANGE = 1e-12, 1e-100
 _POINTS = range(4, 2001)
 _LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
 _DAYS = [str(day)[5:] for day in _LEAP_YEAR]
@@ -52,16 +56,20 @@ class Curves:
 
     @property
     def present(self) -> Flags:
+        """The periods that have values."""
         return np.asarray(self.recorded.any(axis=1))
 
     @property
     def years(self) -> tuple[int, int]:
+        """The first and the last."""
         return self.first_year, self.first_year + len(self) - 1
 
     def label(self, row: int) -> str:
+        """A period's name, such as 2019 or 2019/2020. `row` may lie beyond the record."""
         return self.calendar.label(self.first_year + int(row))
 
     def labels(self, rows: Flags) -> str:
+        """The names of the flagged periods, for a message."""
         return listed(self.label(int(row)) for row in np.flatnonzero(rows))
 
     def exists(self, row: int) -> Flags:
@@ -69,7 +77,10 @@ class Curves:
         exists = np.ones(len(self.grid), dtype=bool)
         if self.step == "day":
             slot = _leap_slot(self.grid)
-            exists[slot] = isleap(self.first_year + row + (slot > _DAYS.index("02-29")))
+            year = self.first_year + row
+            if slot > _DAYS.index("02-29"):  # the period starts after February
+                year += 1
+            exists[slot] = isleap(year)
         return exists
 
     def require(self, years: int, user: str) -> None:
@@ -80,13 +91,14 @@ class Curves:
                 f"{found}. Send a longer record, widen `years`, or lower `model.min_coverage`."
             )
         low, high = np.nanmin(self.values), np.nanmax(self.values)
-        if high - low <= max(1e-12 * abs(high), 1e-100):
+        if high - low <= max(_CONSTANT_BELOW * abs(high), _SMALLEST_RANGE):
             raise DataError(
-                f"The series is constant: every value is {self.sign * high + 0.0:g}, so it has no "
-                "extremes to forecast. Check that the right column was sent."
+                f"The series is constant: every value is {in_sign(high, self.sign):g}, so it has "
+                "no extremes to forecast. Check that the right column was sent."
             )
 
     def only(self, row: int) -> "Curves":
+        """That period alone."""
         values, recorded = self.values[row : row + 1], self.recorded[row : row + 1]
         return replace(self, values=values, recorded=recorded, first_year=self.first_year + row)
 
@@ -118,6 +130,7 @@ def cut_curves(series: Series, spec: CurveSpec, scope: Scope) -> Curves:
 
 
 def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Curves:
+    """Blank the sparse periods. A sparse last one is cut off instead, unless it has ended."""
     coverage = (~np.isnan(curves.values)).mean(axis=1)
     sparse = coverage < min_coverage
     if sparse.all():
@@ -140,7 +153,7 @@ def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Cur
             f"{curves.labels(sparse[:end])}. Lower `model.min_coverage` to keep such years."
         )
         warnings.append(Notice(code="dropped_years", message=message))
-    start = int(sparse.argmin())
+    start = int(np.flatnonzero(~sparse)[0])
     return replace(
         curves,
         values=np.where(sparse[:, None], np.nan, curves.values)[start:end],
@@ -151,6 +164,7 @@ def _drop_sparse(curves: Curves, min_coverage: float, last_reached: bool) -> Cur
 
 
 def _daily_extremes(series: Series, sign: float) -> tuple[Series, tuple[Notice, ...]]:
+    """Each day's maximum, or for the lower tail its minimum."""
     sampling, known = sampling_of(series), np.flatnonzero(~np.isnan(series.values))
     assert sampling is not None
     days, first = np.unique(sampling.time[known].astype("datetime64[D]"), return_index=True)
@@ -167,6 +181,7 @@ def _daily_extremes(series: Series, sign: float) -> tuple[Series, tuple[Notice, 
 
 
 def _from_table(series: Series) -> tuple[Curves, bool]:
+    """The curves, and whether the last one reaches its last point."""
     count, points = series.values.shape
     if points not in _POINTS:
         raise DataError(
@@ -179,11 +194,14 @@ def _from_table(series: Series) -> tuple[Curves, bool]:
     values[years - years[0]] = series.values
     grid = (np.arange(1.0, points + 1) if series.grid is None else series.grid).tolist()
     recorded = ~np.isnan(values)
-    curves = Curves(values, recorded, int(years[0]), "curves", grid, tuple(grid), Calendar(), 1.0)
+    curves = Curves(
+        values, recorded, int(years[0]), "curves", grid, tuple(grid), Calendar(), sign=1.0
+    )
     return curves, bool(recorded[-1, -1])
 
 
 def _by_year(series: Series, spec: CurveSpec) -> tuple[Curves, bool]:
+    """The years as curves, and whether the last one reaches its last day or month."""
     if series.time is None or series.step not in ("day", "month"):
         found = "has no `time`" if series.time is None else f'has the step "{series.step}"'
         raise DataError(
@@ -208,7 +226,7 @@ def _by_year(series: Series, spec: CurveSpec) -> tuple[Curves, bool]:
     recorded = ~np.isnan(values)
     positions = tuple(np.arange(1.0, len(grid) + 1).tolist())
     step: Literal["day", "month"] = "day" if series.step == "day" else "month"
-    curves = Curves(values, recorded, int(years[0]), step, grid, positions, calendar, 1.0)
+    curves = Curves(values, recorded, int(years[0]), step, grid, positions, calendar, sign=1.0)
     if step == "day":
         _fill_leap_day(curves)
     return curves, not np.isnan(values[-1, -1])

@@ -1,9 +1,13 @@
-"""Signs that a record has errors in it. They give warnings; no value is changed here."""
+"""Signs that a record has errors in it. They give warnings; no value is changed here.
+
+The rules are our own. Each is lax, because a true extreme must not be called an error.
+"""
 
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints
 from models.base import Notice, listed
+from models.records.calendar import DAY
 from models.records.series import Series
 
 _NINES = [
@@ -12,6 +16,7 @@ _NINES = [
 _CODES = [*_NINES, -99, -99.9, -99.99, -999, -999.9, -999.99, -7777, -8888, -32767, -32768, 32767]
 # Fill values of binary formats, of either sign and rounded in many ways.
 _FILLS = np.array([1e20, 1e30, 1e34, 1e35, 1e36, 1e37, 1e38, 9.9692e36, 3.4028e38])
+_NEARLY_A_FILL = 1e19
 # These could be real, so they must also be repeated, or farther still.
 _WEAKER_CODES = [99.9, 99.99, 999, 999.9, -777, -888]
 _LONG_GAP_DAYS = {
@@ -23,10 +28,16 @@ _LONG_GAP_DAYS = {
     "quarter": 730,
     "year": 3650,
 }
+# Equal values in a row, other than zeros, that suggest a stuck instrument.
 _STUCK_STEPS = {"subdaily": 200, "hour": 48, "day": 14, "week": 10, "month": 10}
+# Values that a month needs to have a 99th percentile of its own.
 _FEWEST_A_MONTH = 100
 # Beyond the 99th percentile, in multiples of that percentile's distance from the median.
 _FAR = 1.5
+# An amount is doubted at this many times both its neighbours and the fifth largest value.
+_FAR_AMOUNT = 4
+# A weaker code is believed if it comes this often, or is this many times any of enough others.
+_REPEATS, _ABSURD_FACTOR, _ENOUGH_OTHERS = 3, 10, 20
 
 
 def likely_missing_codes(values: Floats) -> list[float]:
@@ -42,13 +53,15 @@ def likely_missing_codes(values: Floats) -> list[float]:
     # An amount is never negative and a tidal flow only a little, however wide their range.
     floor = max(floor, 3 * min(low, 0) - 1)
     codes, counts = np.unique(present[coded], return_counts=True)
-    absurd = (np.abs(codes) > 10 * np.abs(others).max()) & (len(others) >= 20)
-    sure = ~np.isin(codes, _WEAKER_CODES) | (counts >= 3) | absurd
+    absurd = (np.abs(codes) > _ABSURD_FACTOR * np.abs(others).max()) & (
+        len(others) >= _ENOUGH_OTHERS
+    )
+    sure = ~np.isin(codes, _WEAKER_CODES) | (counts >= _REPEATS) | absurd
     return list(codes[((codes < floor) | (codes > ceiling)) & sure].tolist())
 
 
 def _are_fills(values: Floats) -> Flags:
-    large = np.abs(values) > 1e19
+    large = np.abs(values) > _NEARLY_A_FILL
     large[large] = np.isclose(np.abs(values[large, None]), _FILLS, rtol=1e-3).any(axis=1)
     return large
 
@@ -57,9 +70,9 @@ def _negative_amount(values: Floats) -> list[float]:
     """The one negative value of a record that is often exactly zero, as rain is."""
     negatives = values[values < 0]
     often_zero = np.count_nonzero(values == 0) > max(len(values) / 10, 10)
-    return (
-        [float(negatives[0])] if often_zero and len(negatives) > 2 and not np.ptp(negatives) else []
-    )
+    if often_zero and len(negatives) > 2 and np.ptp(negatives) == 0:
+        return [float(negatives[0])]
+    return []
 
 
 def series_warnings(series: Series) -> list[Notice]:
@@ -89,20 +102,31 @@ def record_warnings(series: Series) -> list[Notice]:
     if series.time is None or series.step not in _LONG_GAP_DAYS:
         return warnings
     rows = np.flatnonzero(~np.isnan(series.values))
-    days = np.diff(series.time[rows]).astype(np.int64) / 86_400
-    if len(gaps := np.flatnonzero(days > _LONG_GAP_DAYS[series.step] + 1)):
-        gaps = gaps[np.argsort(-days[gaps])]
-        message = f"No values between {_spans(series, rows[gaps], rows[gaps + 1])}."
-        warnings.append(Notice(code="long_gaps", message=message))
+    gaps = _long_gaps(series, rows, _LONG_GAP_DAYS[series.step])
+    return warnings + gaps + _stuck_values(series, rows, _STUCK_STEPS.get(series.step, np.inf))
+
+
+def _long_gaps(series: Series, rows: Ints, longest_days: int) -> list[Notice]:
+    assert series.time is not None
+    days = np.diff(series.time[rows]).astype(np.int64) / DAY
+    gaps = np.flatnonzero(days > longest_days + 1)
+    if not len(gaps):
+        return []
+    gaps = gaps[np.argsort(-days[gaps])]
+    message = f"No values between {_spans(series, rows[gaps], rows[gaps + 1])}."
+    return [Notice(code="long_gaps", message=message)]
+
+
+def _stuck_values(series: Series, rows: Ints, steps: float) -> list[Notice]:
     values = series.values[rows]
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(values))
-    stuck = (lengths >= _STUCK_STEPS.get(series.step, np.inf)) & (values[starts] != 0)
-    if stuck.any():
-        first, last = rows[starts[stuck]], rows[(starts + lengths - 1)[stuck]]
-        message = f"The value does not change between {_spans(series, first, last)}. They are kept."
-        warnings.append(Notice(code="stuck_values", message=message))
-    return warnings
+    stuck = (lengths >= steps) & (values[starts] != 0)
+    if not stuck.any():
+        return []
+    first, last = rows[starts[stuck]], rows[(starts + lengths - 1)[stuck]]
+    message = f"The value does not change between {_spans(series, first, last)}. They are kept."
+    return [Notice(code="stuck_values", message=message)]
 
 
 def _spans(series: Series, first: Ints, last: Ints) -> str:
@@ -112,32 +136,33 @@ def _spans(series: Series, first: Ints, last: Ints) -> str:
 
 
 def _lone_outliers(series: Series) -> Ints:
-    rows = (
-        np.flatnonzero(~np.isnan(series.values))
-        if series.values.ndim == 1
-        else np.empty(0, dtype=np.int64)
-    )
-    if (
-        series.time is None
-        or series.step not in ("subdaily", "hour", "day")
-        or len(rows) < _FEWEST_A_MONTH
-    ):
-        return rows[:0]
+    """The rows of a daily or finer series that are far from the rest and from both neighbours."""
+    none = np.empty(0, dtype=np.int64)
+    if series.time is None or series.step not in ("subdaily", "hour", "day"):
+        return none
+    rows = np.flatnonzero(~np.isnan(series.values))
+    if len(rows) < _FEWEST_A_MONTH:
+        return none
     values = series.values[rows]
     neighbours = np.array([np.append(values[1], values[:-1]), np.append(values[1:], values[-2])])
     lowest, middle, high = np.quantile(values, [0.001, 0.5, 0.99])
-    if lowest >= 0 and high - middle > 2 * (middle - lowest):
-        # Rain and floods are lone and far out by nature, so only the other records can judge one.
-        fifth = np.partition(values, -5)[-5]
-        return np.asarray(
-            rows[
-                (values < 0)
-                | ((values > 4 * fifth) & (fifth > 0) & (values > 4 * neighbours.max(axis=0)))
-            ]
-        )
+    if lowest >= 0 and high - middle > 2 * (middle - lowest):  # an amount, skewed away from zero
+        return rows[_odd_amounts(values, neighbours)]
     months = series.time[rows].astype("datetime64[M]").astype(np.int64) % 12
+    return rows[_out_of_season(values, neighbours, months)]
+
+
+def _odd_amounts(values: Floats, neighbours: Floats) -> Flags:
+    """Rain and floods are lone and far out by nature, so only the other records can judge one."""
+    fifth = np.partition(values, -5)[-5]
+    towering = (values > _FAR_AMOUNT * fifth) & (values > _FAR_AMOUNT * neighbours.max(axis=0))
+    return np.asarray((values < 0) | (towering & (fifth > 0)))
+
+
+def _out_of_season(values: Floats, neighbours: Floats, months: Ints) -> Flags:
+    """Far beyond their month's percentiles, with neither neighbour half as far from its median."""
     counts, lone = np.bincount(months), np.zeros(len(values), dtype=bool)
-    groups = months * (counts[counts > 0].min() >= _FEWEST_A_MONTH)
+    groups = months if counts[counts > 0].min() >= _FEWEST_A_MONTH else np.zeros_like(months)
     for group in np.flatnonzero(np.bincount(groups)):
         inside = np.flatnonzero(groups == group)
         own = values[inside]
@@ -146,4 +171,4 @@ def _lone_outliers(series: Series) -> Ints:
         far = inside[((own > high + reach) | (own < low - reach)) & (reach > 0)]
         nearby = np.abs(neighbours[:, far] - middle).max(axis=0)
         lone[far] = nearby < np.abs(values[far] - middle) / 2
-    return np.asarray(rows[lone])
+    return lone

@@ -10,19 +10,24 @@ from models.records.calendar import DAY, Calendar
 from models.records.sampling import sampling_of
 from models.records.series import Series
 
+# It bounds the memory, and the time that smoothing takes.
 _MOST_STEPS = 200_000
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
+# Of the Gregorian calendar, so that a yearly season does not drift.
 _MEAN_YEAR = 365.2425 * DAY
 
 
 @dataclass(frozen=True)
 class Regular:
+    """Evenly spaced values, with NaN in the gaps."""
+
     values: Floats
     first: np.datetime64 | None  # in the unit that `stride` counts
     stride: int
     cycle: float  # steps in the usual season; 1 for none
 
     def label(self, place: int) -> str:
+        """The time of a step, even one beyond the record; without dates, its number from 1."""
         return str(place + 1) if self.first is None else str(self.first + place * self.stride)
 
 
@@ -51,9 +56,8 @@ def regular(series: Series, scope: Scope, year_start: int | str | None = None) -
         )
     values = np.full(places[-1] + 1, np.nan)
     values[places] = series.values[used]
-    cycle = (
-        12 / _MONTHS[series.step]
-        if series.step in _MONTHS
-        else (DAY if spacing < DAY else _MEAN_YEAR) / spacing
-    )
+    if series.step in _MONTHS:
+        cycle = 12 / _MONTHS[series.step]
+    else:
+        cycle = (DAY if spacing < DAY else _MEAN_YEAR) / spacing
     return Regular(values, time[0], stride, max(cycle, 1.0))

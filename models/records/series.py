@@ -14,10 +14,15 @@ Step = Literal["subdaily", "hour", "day", "week", "month", "quarter", "year", "i
 
 # Beyond this, squares overflow.
 _LARGEST = 1e100
+_HOUR, _DAY = 3600, 86_400
+# Values within a day are evenly spaced if more than this share of their distances are the same.
+_REGULAR_SHARE = 0.7
 
 
 @dataclass(frozen=True)
 class Series:
+    """Values with their times, unit and covariates. `make_series` builds a checked one."""
+
     values: Floats  # (n,) or, for curves, (periods, points); NaN is missing
     time: Times | None = None  # in seconds, one for each row of `values`
     step: Step | None = None
@@ -35,18 +40,20 @@ class Series:
     def from_arrays(
         cls, arrays: Mapping[str, NDArray[Any]], summary: Mapping[str, Any]
     ) -> "Series":
+        """The inverse of `arrays`; `summary` has the step, the unit and the covariates' names."""
         covariates = dict(zip(summary["covariates"], arrays.get("covariates", ()), strict=True))
         step, unit = summary["step"], summary["unit"]
         return cls(arrays["values"], arrays.get("time"), step, unit, arrays.get("grid"), covariates)
 
     def stamp(self, row: int) -> str:
+        """`stamps`, for one row."""
         return self.stamps(np.array([row]))[0]
 
     def stamps(self, rows: Ints | slice = slice(None)) -> list[str]:
         """Times as ISO text, or the rows' numbers when the series has none."""
         if self.time is None:
             return [str(number) for number in np.arange(1, len(self.values) + 1)[rows]]
-        whole_days = not (self.time.astype(np.int64) % 86400).any()
+        whole_days = not (self.time.astype(np.int64) % _DAY).any()
         return list(np.datetime_as_string(self.time[rows], "D" if whole_days else "s").tolist())
 
 
@@ -138,6 +145,8 @@ def _step(time: Times) -> Step:
             return steps.get(int(np.sort(distances)[(len(distances) - 1) // 2]), "irregular")
     seconds = np.sort(np.diff(time.astype(np.int64)))
     usual = int(seconds[len(seconds) // 2]) if len(seconds) else 0
-    if usual == 3600:
+    if usual == _HOUR:
         return "hour"
-    return "subdaily" if 0 < usual <= 43_200 and (seconds == usual).mean() > 0.7 else "irregular"
+    if 0 < usual <= _DAY // 2 and (seconds == usual).mean() > _REGULAR_SHARE:
+        return "subdaily"
+    return "irregular"
