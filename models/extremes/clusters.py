@@ -11,8 +11,9 @@ from models.arrays import Floats, Ints
 
 def cluster_starts(places: Ints, stretch: Ints, run: int) -> Ints:
     """Indices into `places`. A cluster ends after `run` values at or below the threshold."""
-    apart = (np.diff(places) > run) | (np.diff(stretch[places]) > 0)
-    return np.flatnonzero(np.concatenate([[True], apart])[: len(places)])
+    begins = np.ones(len(places), dtype=bool)
+    begins[1:] = (np.diff(places) > run) | (np.diff(stretch[places]) > 0)
+    return np.flatnonzero(begins)
 
 
 def cluster_peaks(excess: Floats, places: Ints, starts: Ints) -> Ints:
@@ -24,7 +25,14 @@ def cluster_peaks(excess: Floats, places: Ints, starts: Ints) -> Ints:
 def intervals_from_sums(
     count: Floats | float, total: Floats | float, squares: Floats | float, longer: Floats | float
 ) -> Floats:
-    """From the number of waits T, the sums of T and T^2, and how many are longer than 2."""
+    """The intervals estimate of the extremal index (Ferro and Segers 2003), at most 1.
+
+        2 (sum (T - 1))^2 / (m sum (T - 1)(T - 2))    if any T is above 2
+        2 (sum T)^2 / (m sum T^2)                     otherwise
+
+    for the m waits T between exceedances. The arguments are m, the sums of T and of T^2, and how
+    many T are above 2.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         plain = np.divide(2.0 * total**2, count * squares)
         unbiased = np.divide(2.0 * (total - count) ** 2, count * (squares - 3 * total + 2 * count))
@@ -33,10 +41,12 @@ def intervals_from_sums(
 
 def waits(places: Ints, stretch: Ints) -> Floats:
     """In observed steps. A wait across a gap is at least 2, since the gap ends the cluster."""
-    return np.asarray(np.maximum(np.diff(places), 1 + (np.diff(stretch[places]) > 0)), dtype=float)
+    shortest = np.where(np.diff(stretch[places]) > 0, 2, 1)
+    return np.asarray(np.maximum(np.diff(places), shortest), dtype=float)
 
 
 def intervals_estimate(places: Ints, stretch: Ints) -> float:
+    """`intervals_from_sums` for one set of exceedances; 1 if there is no wait."""
     times = waits(places, stretch)
     if not len(times):
         return 1.0
@@ -44,7 +54,11 @@ def intervals_estimate(places: Ints, stretch: Ints) -> float:
 
 
 def automatic_run(places: Ints, stretch: Ints) -> int:
-    """The run length that leaves as many clusters as the intervals estimate implies."""
+    """The run length that leaves as many clusters as the intervals estimate implies.
+
+    With N exceedances, that is the C-th longest wait for C = floor(index N) + 1 (Ferro and Segers
+    2003). Only longer waits part two clusters, so ties leave fewer than C.
+    """
     clusters = int(intervals_estimate(places, stretch) * len(places)) + 1
     longest_first = np.sort(np.diff(places))[::-1]
     return int(longest_first[clusters - 1]) if clusters <= len(longest_first) else 0

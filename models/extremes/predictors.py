@@ -14,8 +14,12 @@ from models.numerics.distributions.gev import Gev
 
 Matrices = dict[str, Floats]
 
+# Profile searches go far out, and exp overflows beyond 709.
+_LARGEST_LOG_SCALE = 600
+
 
 def rate_terms(spec: Gpd) -> list[Term]:
+    """The terms of the log rate: by default, all those of the scale and the shape."""
     if spec.rate != "auto":
         return spec.rate
     return list(dict.fromkeys(term for terms in spec.terms().values() for term in terms))
@@ -30,27 +34,33 @@ class Predictors:
 
     @cached_property
     def terms(self) -> dict[str, list[Term]]:
+        """By predictor, in the order of the coefficients."""
         rate = {"log_rate": rate_terms(self.spec)} if isinstance(self.spec, Gpd) else {}
         return self.spec.terms() | rate
 
     @property
     def proportional(self) -> bool:
+        """Whether scale = exp(log scale) |location|."""
         return isinstance(self.spec.scale, str)
 
     @property
     def weight(self) -> float:
+        """Of each extreme in the likelihood: 1, or the extremal index if all exceedances enter."""
         return self.data.exposure.weight if self.data.exposure else 1.0
 
     @property
     def fixed_shape(self) -> float:
+        """The shape where it is not estimated; otherwise 0."""
         return 0.0 if isinstance(self.spec.shape, list) else self.spec.shape
 
     def columns(self, predictor: str, frame: Frame) -> list[Columns]:
+        """A predictor's intercept and terms at the rows of `frame`."""
         everywhere = self.data.exposure.frame if self.data.exposure else self.data.frame
         return columns_of(self.terms[predictor], frame, everywhere)
 
     @cached_property
     def names(self) -> list[str]:
+        """Of the coefficients: "location", "location:time", "log_scale" ..."""
         row = self.data.frame.take(np.zeros(1, dtype=np.int64))
         return [
             f"{predictor}:{name}" if name else predictor
@@ -61,6 +71,7 @@ class Predictors:
 
     @cached_property
     def places(self) -> dict[str, slice]:
+        """Where each predictor's coefficients lie among them all."""
         starts = [self.names.index(predictor) for predictor in self.terms]
         ends = [*starts[1:], len(self.names)]
         return dict(zip(self.terms, map(slice, starts, ends), strict=True))
@@ -80,11 +91,13 @@ class Predictors:
         return matrices
 
     def linear(self, name: str, coefficients: Floats, matrices: Matrices) -> Floats:
+        """The predictor X b, for its matrix X and its own coefficients b: (..., rows)."""
         return coefficients[..., self.places[name]] @ matrices[name].T
 
     def distribution(self, coefficients: Floats, matrices: Matrices) -> Gev:
         """Each parameter is (..., rows) for coefficients (..., p)."""
-        scale = np.exp(np.clip(self.linear("log_scale", coefficients, matrices), -600, 600))
+        log_scale = self.linear("log_scale", coefficients, matrices)
+        scale = np.exp(np.clip(log_scale, -_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE))
         if "location" in self.terms:
             location = self.linear("location", coefficients, matrices)
         else:
@@ -98,6 +111,7 @@ class Predictors:
 def distinct_rows(matrices: Matrices, weights: Floats) -> tuple[Matrices, Floats]:
     """Rows that are alike in every matrix become one, with the sum of their `weights`."""
     table = np.hstack(list(matrices.values()))
+    # One number for each row sorts far faster than np.unique(axis=0). A collision merges nothing.
     key = table @ np.random.default_rng(0).uniform(1, 2, table.shape[1])
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
     if not np.array_equal(table, table[first][group]):

@@ -17,12 +17,16 @@ class Parameter(Estimate):
 
 
 class ThresholdCandidate(Frozen):
+    """A threshold that was tried, with its expected quantile discrepancy in the data's unit."""
+
     threshold: float
     peaks: int
     discrepancy: float
 
 
 class FittedThreshold(Frozen):
+    """The threshold that was used, with the coefficients of its terms."""
+
     value: float | None
     """null if it moves."""
     coefficients: dict[str, float]
@@ -31,6 +35,8 @@ class FittedThreshold(Frozen):
 
 
 class PeakCounts(Frozen):
+    """How many values, exceedances and clusters there were. Years are null without dates."""
+
     observations: int
     observed_years: float | None
     exceedances: int
@@ -39,12 +45,16 @@ class PeakCounts(Frozen):
 
 
 class AndersonDarling(Frozen):
+    """A test of fit. Its p-value comes from `draws` simulated and refitted samples."""
+
     statistic: float
     p_value: float
     draws: int
 
 
 class Convergence(Frozen):
+    """Of one coefficient's chains: R-hat should be near 1, and the effective draws many."""
+
     r_hat: float
     effective_sample_size: float
 
@@ -70,6 +80,8 @@ class Coefficients(Frozen):
 
 
 class ExtremesFit(Result):
+    """A fitted model of block maxima or of peaks over a threshold."""
+
     model: Annotated[ExtremesSpec, Field(discriminator="type")]
     parameters: dict[str, Parameter]
     log_likelihood: float | None

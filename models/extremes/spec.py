@@ -13,11 +13,15 @@ MOMENT_METHODS = ("lmoments", "pwm")
 
 
 class NormalPrior(Frozen):
+    """A normal prior for one coefficient, in the user's unit and sign."""
+
     mean: Level
     sd: Annotated[float, Field(ge=1e-100, le=1e103), NUMERIC]
 
 
 class Seasonal(Frozen):
+    """For an analysis that can keep to a part of the year."""
+
     months: Annotated[list[Month], Field(min_length=1, max_length=12)] | None = None
     """Use only these months."""
 
@@ -46,6 +50,7 @@ class _Extremes(Seasonal):
 
     @property
     def stationary(self) -> bool:
+        """Whether the location, scale and shape are all constant."""
         return not any(self.terms().values())
 
     @model_validator(mode="after")
@@ -88,6 +93,8 @@ class RLargest(_Blocks):
 
 
 class QuantileThreshold(Frozen):
+    """A threshold with this share of the values below it."""
+
     quantile: Probability
     terms: Terms = []
     """With terms, the threshold moves, by quantile regression."""
@@ -100,6 +107,8 @@ class QuantileThreshold(Frozen):
 
 
 class TopThreshold(Frozen):
+    """A threshold set by how many values pass it."""
+
     top: Annotated[int, Field(ge=1, le=10**7), NUMERIC]
     """The threshold is the next value below this many largest ones."""
 
@@ -109,6 +118,8 @@ Run = Annotated[int, Field(ge=0, le=100_000), NUMERIC]
 
 
 class OverThreshold(OptionalYearStart, Seasonal):
+    """For an analysis of the values beyond a threshold."""
+
     threshold: Threshold = "auto"
     per_year: Annotated[float, Field(ge=0.01, le=1e6), NUMERIC] | None = None
     """Values a year. It follows from the dates, if the series has them."""

@@ -13,8 +13,17 @@ from models.numerics.splines import b_splines, penalty_root
 
 Variable = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
+# In years. Julian years drift from the calendar, so a step may come this much early.
+_STEP_SLACK = 0.002
+# A wave that is zero but for rounding, as at mid-year, must be exactly zero to be seen as constant.
+_WAVE_DECIMALS = 12
+# Relative sizes below which a column is constant, and repeats the others.
+_CONSTANT_BELOW, _COLLINEAR_BELOW = 1e-9, 1e-7
+
 
 class Polynomial(Frozen):
+    """The powers of time or of a covariate, from 1 to `degree`."""
+
     type: Literal["polynomial"]
     of: Variable = "time"
     degree: Annotated[int, Field(ge=1, le=5), NUMERIC] = 2
@@ -28,6 +37,8 @@ class Harmonics(Frozen):
 
 
 class ChangePoint(Frozen):
+    """A step, or a change of slope, at the start of `year`."""
+
     type: Literal["change_point"]
     year: Annotated[float, Field(ge=0, le=1e6), NUMERIC]
     change: Literal["step", "slope"] = "step"
@@ -61,31 +72,38 @@ class Frame:
         return len(self.time)
 
     def take(self, rows: Ints | Flags) -> "Frame":
+        """Only these rows."""
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         return Frame(self.origin, self.time[rows], self.season[rows], covariates)
 
     def variable(self, name: str) -> Floats:
+        """Time, or a covariate."""
         return self.time if name == "time" else self.covariates[name]
 
     @property
     def complete(self) -> Flags:
+        """The rows that have every covariate."""
         return np.asarray(~np.isnan(sum(self.covariates.values(), self.time)))
 
 
 @dataclass(frozen=True)
 class Columns:
+    """One term's part of a design matrix."""
+
     names: list[str]
     matrix: Floats
     root: Floats | None = None  # of a smooth's penalty
 
 
 def covariates_of(terms: Sequence[Term]) -> list[str]:
+    """The covariates that the terms name, each once and in order."""
     names = [term if isinstance(term, str) else getattr(term, "of", "time") for term in terms]
-    special = {"time"} | {"season" for term in terms if isinstance(term, Smooth)}
+    special = {"time", "season"} if any(isinstance(term, Smooth) for term in terms) else {"time"}
     return list(dict.fromkeys(name for name in names if name not in special))
 
 
 def is_seasonal(term: Term) -> bool:
+    """Whether the term repeats every year."""
     return isinstance(term, Harmonics) or (isinstance(term, Smooth) and term.of == "season")
 
 
@@ -95,6 +113,7 @@ def columns_of(terms: Sequence[Term], frame: Frame, fitted: Frame) -> list[Colum
 
 
 def matrix_of(terms: Sequence[Term], frame: Frame, fitted: Frame) -> Floats:
+    """`columns_of`, side by side."""
     return np.hstack([columns.matrix for columns in columns_of(terms, frame, fitted)])
 
 
@@ -107,9 +126,9 @@ def check_identified(parameter: str, parts: Sequence[Columns]) -> None:
         if before.shape[1]:
             free = free - free.mean(axis=0)
         size = np.sqrt((free**2).mean(axis=0))
-        varies = size > 1e-9 * np.abs(part.matrix).max()
+        varies = size > _CONSTANT_BELOW * np.abs(part.matrix).max()
         before = np.hstack([before, free / np.where(varies, size, np.inf)])
-        if np.linalg.matrix_rank(before, rtol=1e-7) < before.shape[1]:
+        if np.linalg.matrix_rank(before, rtol=_COLLINEAR_BELOW) < before.shape[1]:
             raise DataError(
                 f"In `{parameter}`, the term {listed(part.names, 2)} is constant on these data, or "
                 "repeats the terms before it. Leave it out. Harmonics need blocks shorter than a "
@@ -130,19 +149,22 @@ def _columns(term: Term, frame: Frame, fitted: Frame) -> Columns:
             matrix = np.column_stack(
                 [wave(2 * np.pi * k * (frame.season % 1)) for k, wave in waves]
             )
-            return Columns([f"{wave.__name__}{k}" for k, wave in waves], matrix.round(12))
+            return Columns(
+                [f"{wave.__name__}{k}" for k, wave in waves], matrix.round(_WAVE_DECIMALS)
+            )
         case ChangePoint():
             since = frame.time[:, None] - (term.year - frame.origin)
-            # Julian years drift from the calendar by up to a day or two.
-            column = (
-                (since > -0.002).astype(float) if term.change == "step" else np.maximum(since, 0.0)
-            )
+            if term.change == "step":
+                column = (since > -_STEP_SLACK).astype(float)
+            else:
+                column = np.maximum(since, 0.0)
             return Columns([f"{term.change}_{term.year:g}"], column)
         case Smooth():
             return _smooth(term, frame, fitted)
 
 
 def _smooth(term: Smooth, frame: Frame, fitted: Frame) -> Columns:
+    """A P-spline (Eilers and Marx 1996): B-splines on even knots, with a roughness penalty."""
     cyclic = term.of == "season"
     if cyclic:
         positions = frame.season * term.size

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from models.arrays import Floats
+from models.arrays import Floats, in_sign
 from models.base import DataError, Frozen, Level, Result, Scope
 from models.extremes.data.observed import observe
 from models.extremes.data.thresholds import (
@@ -13,18 +13,23 @@ from models.extremes.data.thresholds import (
     choose_threshold,
     find_peaks,
     fit_pareto,
+    pareto_design,
 )
 from models.extremes.result import ThresholdCandidate
 from models.extremes.spec import OverThreshold, Run, Seasonal
 from models.numerics.intervals import Estimate
-from models.numerics.kernels.fitting import Term, build_design, build_sample, evaluate
-from models.numerics.kernels.layout import LOG_SCALE, SHAPE
+from models.numerics.kernels.fitting import build_sample, evaluate
 from models.progress import Progress
 from models.records.calendar import OptionalYearStart
 from models.records.quality import series_warnings
 from models.records.series import Series
 
 _FEWEST_PEAKS = 5
+# Enough points for a plot to show where it levels off.
+_AUTOMATIC_THRESHOLDS = 40
+# Nearer to -1 the likelihood has no regular maximum, and from 1 the excess has no mean.
+_LARGEST_SHAPE = 0.95
+_NORMAL_95 = 1.96
 
 
 class Thresholds(OptionalYearStart, Seasonal):
@@ -38,6 +43,8 @@ class Thresholds(OptionalYearStart, Seasonal):
 
 
 class AtThreshold(Frozen):
+    """The peaks beyond one threshold, and the generalised Pareto fit to them."""
+
     threshold: float
     peaks: int
     mean_excess: Estimate
@@ -48,6 +55,8 @@ class AtThreshold(Frozen):
 
 
 class ThresholdDiagnostic(Result):
+    """How the estimates move with the threshold."""
+
     model: Thresholds
     thresholds: list[AtThreshold]
     suggested: float | None
@@ -58,10 +67,11 @@ class ThresholdDiagnostic(Result):
 def diagnose_thresholds(
     spec: Thresholds, series: Series, scope: Scope, progress: Progress
 ) -> ThresholdDiagnostic:
+    """Fit at each threshold that leaves enough peaks, and say which one "auto" would take."""
     cut = OverThreshold(months=spec.months, year_start=spec.year_start)
     observed = observe(cut, series, scope, [], {})
     if spec.thresholds == "auto":
-        levels = candidate_thresholds(observed.values, 40)
+        levels = candidate_thresholds(observed.values, _AUTOMATIC_THRESHOLDS)
     else:
         levels = np.unique(scope.sign * np.array(spec.thresholds))
     rows = []
@@ -94,19 +104,24 @@ def diagnose_thresholds(
 
 
 def _at_threshold(excess: Floats, level: float, sign: float) -> AtThreshold:
+    """The three estimates at the threshold u = `level` (Davison and Smith 1990; Coles 2001).
+
+    Once excesses are generalised Pareto, their mean scale/(1 - shape) is linear in u, and the shape
+    and the modified scale, scale - shape u, are constant. The last has the variance g' V g, for the
+    covariance V of (ln scale, shape) and the gradient g = (scale, -u).
+    """
     mean, shape, modified = excess.mean(), None, None
     found = fit_pareto(excess[None] / mean)
-    if found.converged[0] and abs(found.coefficients[0, 1]) < 0.95:
-        point, ones = found.coefficients[0], np.ones((len(excess), 1))
-        design = build_design([Term(LOG_SCALE, ones), Term(SHAPE, ones)])
-        covariance = np.linalg.inv(
-            evaluate(design, build_sample(excess / mean, 1.0, 0.0), point)[1].information
-        )
-        slope = np.array([mean * np.exp(point[0]), -level])
+    if found.converged[0] and abs(found.coefficients[0, 1]) < _LARGEST_SHAPE:
+        point = found.coefficients[0]
+        _, at = evaluate(pareto_design(len(excess)), build_sample(excess / mean, 1.0, 0.0), point)
+        covariance = np.linalg.inv(at.information)
+        scale = mean * np.exp(point[0])
+        gradient = np.array([scale, -level])
         shape = _normal(point[1], covariance[1, 1])
-        modified = _normal(slope[0] - point[1] * level, slope @ covariance @ slope)
+        modified = _normal(scale - point[1] * level, gradient @ covariance @ gradient)
     return AtThreshold(
-        threshold=sign * level + 0.0,
+        threshold=in_sign(level, sign),
         peaks=len(excess),
         mean_excess=_normal(mean, excess.var(ddof=1) / len(excess)),
         shape=shape,
@@ -115,5 +130,6 @@ def _at_threshold(excess: Floats, level: float, sign: float) -> AtThreshold:
 
 
 def _normal(estimate: float, variance: float) -> Estimate:
-    reach = 1.96 * np.sqrt(max(variance, 0.0))
+    """With Wald's 95% limits: estimate ± 1.96 sqrt(variance)."""
+    reach = _NORMAL_95 * np.sqrt(max(variance, 0.0))
     return Estimate(estimate=estimate, lower=estimate - reach, upper=estimate + reach)

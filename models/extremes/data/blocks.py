@@ -25,6 +25,8 @@ from models.records.series import Series
 _MONTHS = {"year": 12, "water_year": 12, "season": 3, "month": 1}
 # Values as far apart as this are separate events already.
 _NEARLY_A_MONTH = YEAR / 13
+# Peaks of water years fall two to a calendar year at times, but about one on average.
+_MOST_IN_A_YEAR, _MEAN_IN_A_YEAR = 2, 1.3
 _USUAL_START = {"water_year": 10, "season": 12}
 
 
@@ -38,18 +40,11 @@ def block_dataset(
     """The data, and the spec with its block resolved."""
     time = times_of(series)
     covariates = gather_covariates(names, series, time, others)
-    _, each_year = np.unique(month_numbers(time) // 12, return_counts=True)
-    yearly = series.step == "curves" or (each_year.max() <= 2 and each_year.mean() < 1.3)
-    if (
-        spec.block == "none"
-        or (yearly and spec.block == "auto")
-        or series.step in ("year", "curves")
-    ):
+    if _holds_maxima(spec, series, time):
         if spec.block in ("season", "month") or spec.months:
             raise DataError("The series has one value a year, so it has no seasons or months.")
-        return _ready_made(spec, series, scope, time, covariates), spec.model_copy(
-            update={"block": "none"}
-        )
+        resolved = spec.model_copy(update={"block": "none"})
+        return _ready_made(spec, series, scope, time, covariates), resolved
     if series.time is None:
         raise DataError('Blocks need dates. Send `time`, or set `model.block` to "none".')
     block = "year" if spec.block == "auto" else spec.block
@@ -60,9 +55,19 @@ def block_dataset(
     return _cut(resolved, series, scope, layout, covariates, warnings), resolved
 
 
+def _holds_maxima(spec: BlockSpec, series: Series, time: Times) -> bool:
+    """Whether the values are block maxima already, by the request's word or by their dates."""
+    if spec.block == "none" or series.step in ("year", "curves"):
+        return True
+    _, each_year = np.unique(month_numbers(time) // 12, return_counts=True)
+    yearly = each_year.max() <= _MOST_IN_A_YEAR and each_year.mean() < _MEAN_IN_A_YEAR
+    return bool(yearly and spec.block == "auto")
+
+
 def _ready_made(
     spec: BlockSpec, series: Series, scope: Scope, time: Times, covariates: dict[str, Covariate]
 ) -> Dataset:
+    """Each row of the series is a block: its maximum, or its largest values."""
     table = -np.sort(-scope.sign * series.values.reshape(len(time), -1), axis=1)
     if isinstance(spec, RLargest) and spec.r > table.shape[1]:
         raise DataError(
@@ -90,6 +95,7 @@ def _cut(
     covariates: dict[str, Covariate],
     warnings: list[Notice],
 ) -> Dataset:
+    """The largest values of each block that has `min_coverage`."""
     assert series.time is not None and layout.block_months
     calendar, length, sampling = layout.calendar, layout.block_months, sampling_of(series)
     rows = np.flatnonzero(~np.isnan(series.values) & calendar.chosen(series.time, scope.years))
@@ -123,7 +129,10 @@ def _cut(
 
 
 def _largest(values: Floats, time: Times, count: int, apart: float) -> Floats:
-    """Each value rules out its neighbours, which belong to the same event."""
+    """The `count` largest separate events (Tawn 1988), padded with NaN.
+
+    Each value taken rules out those within `apart` seconds, which belong to the same event.
+    """
     found, seconds, left = np.full(count, np.nan), time.astype(np.int64), values.copy()
     for rank in range(count):
         if left[best := left.argmax()] > -np.inf:
@@ -154,13 +163,12 @@ def _assemble(
         raise DataError("No block has a value of every covariate. Check that their dates overlap.")
     first, last = (months[rows[[0, -1]]] // 12).tolist()
     return Dataset(
-        table[rows, rank],
-        frame.take(rows),
-        labels[rows].tolist(),
-        rank,
-        timeline,
-        layout,
-        (first, last),
-        None,
-        warnings,
+        values=table[rows, rank],
+        frame=frame.take(rows),
+        labels=labels[rows].tolist(),
+        rank=rank,
+        timeline=timeline,
+        layout=layout,
+        years=(first, last),
+        warnings=warnings,
     )

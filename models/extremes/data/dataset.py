@@ -13,10 +13,13 @@ from models.extremes.terms import Frame, Term, matrix_of
 
 @dataclass(frozen=True)
 class ThresholdCurve:
+    """A threshold that is linear in its terms; with none, a constant."""
+
     terms: Sequence[Term]
     coefficients: Floats
 
     def at(self, frame: Frame) -> Floats:
+        """Its value in each row."""
         return matrix_of(self.terms, frame, frame) @ self.coefficients
 
 
@@ -35,6 +38,8 @@ class Exposure:
 
 @dataclass(frozen=True)
 class Dataset:
+    """A row for each block maximum, r-largest value or peak. Only peaks have an `exposure`."""
+
     values: Floats
     frame: Frame
     labels: list[str]
@@ -47,6 +52,7 @@ class Dataset:
 
     @property
     def count(self) -> int:
+        """Blocks or peaks."""
         return int((self.rank == 0).sum())
 
     def slots(self, years: Ints, given: Mapping[str, float]) -> tuple[Frame, Floats]:
@@ -54,7 +60,7 @@ class Dataset:
         if unknown := set(given) - set(self.timeline.covariates):
             raise DataError(f"The model has no covariate {min(unknown)!r}. Leave it out.")
         start, end, weights = self.layout.spans(years)
-        frame = self.timeline.frame(start, end, given, self.exposure is None)
+        frame = self.timeline.frame(start, end, given, by_month=self.exposure is None)
         for name, values in frame.covariates.items():
             by_year = (
                 values.reshape(len(years), -1) if len(values) % len(years) == 0 else values[None]
@@ -69,6 +75,7 @@ class Dataset:
 
 
 def without_covariate(labels: Sequence[str] | int) -> Notice:
+    """The warning for the blocks, or the number of values, that lack a covariate."""
     which = f"{labels} values" if isinstance(labels, int) else listed(labels)
     return Notice(
         code="missing_covariates", message=f"Left out, as a covariate is missing: {which}."

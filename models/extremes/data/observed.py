@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Flags, Floats, Ints
 from models.base import DataError, Notice, Scope
 from models.extremes.data.dataset import without_covariate
 from models.extremes.data.timeline import Timeline, YearLayout
@@ -19,12 +19,14 @@ from models.records.calendar import (
     times_of,
 )
 from models.records.covariates import Covariate, gather_covariates
-from models.records.sampling import sampling_of, season_observed
+from models.records.sampling import Sampling, sampling_of, season_observed
 from models.records.series import Series
 
 
 @dataclass(frozen=True)
 class Observed:
+    """The values in the years and season asked for that have every covariate, in time order."""
+
     values: Floats  # with the tail of interest uppermost
     rows: Ints  # of the series
     stretch: Ints  # goes up by one at each gap or season boundary
@@ -44,6 +46,7 @@ def observe(
     names: Sequence[str],
     others: Mapping[str, Covariate],
 ) -> Observed:
+    """Select the values, and say how much time each stands for. `names` are the covariates used."""
     if series.step == "curves":
         raise DataError("Peaks need a series of `values`, and this one has `curves`.")
     if series.time is None and (spec.months or (scope.years and not spec.per_year)):
@@ -67,28 +70,17 @@ def observe(
             raise DataError("No value has every covariate. Check that their dates overlap.")
 
     per_year, durations = spec.per_year, None
-    if sampling:
-        breaks = sampling.gaps(rows)
-        if per_year is None:
-            durations = sampling.steps[rows] / YEAR
-            per_year = float(1 / durations.mean())
-    elif series.time is None:
-        breaks = np.diff(rows) > 1
-    else:
-        breaks = np.ones(len(rows) - 1, dtype=bool)
-        if per_year is None:
-            span = np.ptp(frame.time) * len(rows) / (len(rows) - 1)
-            per_year = len(rows) / span * 12 / len(season)
-            message = (
-                f"The values are unevenly spaced. They are taken as separate events in {span:.1f} "
-                "years with no gap; if there are gaps, set `model.per_year`."
-            )
-            warnings.append(Notice(code="coverage_unknown", message=message))
+    if per_year is None and sampling:
+        durations = sampling.steps[rows] / YEAR
+        per_year = float(1 / durations.mean())
+    elif per_year is None and series.time is not None:
+        per_year, notice = _rate_of_events(frame.time, len(season))
+        warnings.append(notice)
     first, last = calendar.years_of(time[rows[[0, -1]]]).tolist()
     return Observed(
         values=scope.sign * series.values[rows],
         rows=rows,
-        stretch=np.concatenate([[0], np.cumsum(breaks)]),
+        stretch=np.concatenate([[0], np.cumsum(_breaks(series, sampling, rows))]),
         frame=frame,
         timeline=timeline,
         layout=YearLayout(calendar, None),
@@ -97,3 +89,27 @@ def observe(
         years=(first, last),
         warnings=warnings,
     )
+
+
+def _breaks(series: Series, sampling: Sampling | None, rows: Ints) -> Flags:
+    """Whether a gap lies between each row and the next. Uneven values are all separate events."""
+    if sampling:
+        return sampling.gaps(rows)
+    if series.time is None:
+        return np.diff(rows) > 1
+    return np.ones(len(rows) - 1, dtype=bool)
+
+
+def _rate_of_events(time: Floats, months: int) -> tuple[float, Notice]:
+    """Unevenly spaced values in a year of observed time, with a warning that it is a guess.
+
+    Our own rule: n events have n - 1 waits between them, so the record is taken to last n/(n - 1)
+    times their range. Only `months` of every twelve were watched.
+    """
+    count = len(time)
+    span = np.ptp(time) * count / (count - 1)
+    message = (
+        f"The values are unevenly spaced. They are taken as separate events in {span:.1f} "
+        "years with no gap; if there are gaps, set `model.per_year`."
+    )
+    return count / span * 12 / months, Notice(code="coverage_unknown", message=message)

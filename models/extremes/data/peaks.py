@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from models.arrays import in_sign
 from models.base import DataError, Notice, Scope
 from models.extremes.clusters import intervals_estimate
 from models.extremes.data.dataset import Dataset, Exposure, ThresholdCurve
@@ -15,12 +16,16 @@ from models.extremes.terms import columns_of
 from models.records.covariates import Covariate
 from models.records.series import Series
 
+# Below this extremal index, treating exceedances as independent earns a warning.
 _CLUSTERED_BELOW = 0.7
+# The least that a request may give, so that a resolved spec is a valid one.
+_LOWEST_INDEX = 0.01
 
 
 def settle_threshold(
     spec: PeakSpec, observed: Observed, scope: Scope
 ) -> tuple[PeakSpec, FittedThreshold]:
+    """Choose or fit the threshold. In the spec, "auto" becomes the value chosen."""
     candidates: list[ThresholdCandidate] = []
     if spec.threshold == "auto":
         rng = np.random.default_rng(scope.seed)
@@ -37,11 +42,12 @@ def describe_threshold(
     sign: float,
     candidates: Sequence[ThresholdCandidate] = (),
 ) -> FittedThreshold:
+    """The curve as results show it: named coefficients, in the user's sign."""
     row = observed.frame.take(np.zeros(1, dtype=np.int64))
     names = [
         name or "intercept" for part in columns_of(curve.terms, row, row) for name in part.names
     ]
-    values = (sign * curve.coefficients + 0.0).tolist()
+    values = in_sign(curve.coefficients, sign).tolist()
     return FittedThreshold(
         value=None if curve.terms else values[0],
         coefficients=dict(zip(names, values, strict=True)),
@@ -57,7 +63,7 @@ def peak_dataset(
     others: Mapping[str, Covariate],
     settled: FittedThreshold | None,
 ) -> tuple[Dataset, PeakSpec, FittedThreshold]:
-    """With `settled`, the threshold is not chosen or fitted again."""
+    """The peaks, the resolved spec and the threshold. A `settled` one is not fitted again."""
     observed = observe(spec, series, scope, names, others)
     if observed.per_year is None and (spec.type == "point_process" or not spec.stationary):
         raise DataError("The series has no dates. Send `time`, or set `model.per_year`.")
@@ -73,35 +79,23 @@ def peak_dataset(
         extreme = scope.sign * observed.values.max()
         raise DataError(f"No value passes the threshold; the most extreme is {extreme:g}.")
 
-    warnings = list(observed.warnings)
+    warnings = [*observed.warnings, *_edge_warning(settled)]
     index = intervals_estimate(found.exceedances, observed.stretch)
-    if settled.candidates and settled.value == settled.candidates[0].threshold:
-        message = (
-            f"The automatic threshold, {settled.value:g}, is the mildest that was tried. If the "
-            "tail changes further out, rare levels are biased: see the `thresholds` diagnostic."
-        )
-        warnings.append(Notice(code="threshold_at_edge", message=message))
-    weight = max(index, 0.01) if asked_index == "auto" else asked_index or 1.0
+    weight = max(index, _LOWEST_INDEX) if asked_index == "auto" else asked_index or 1.0
     if asked_index:
         spec = spec.model_copy(update={"extremal_index": weight})
     elif found.run == 0 and index < _CLUSTERED_BELOW:
-        message = (
-            f"Exceedances come in clusters (extremal index {index:.2f}) but are treated as "
-            "independent: intervals are too narrow, and a period counts values, not events. "
-            'Set `model.decluster` or `model.extremal_index` to "auto".'
-        )
-        warnings.append(Notice(code="clustered_exceedances", message=message))
+        warnings.append(_clustering_warning(index))
     is_peak = np.zeros(len(observed.values), dtype=bool)
     is_peak[found.peaks] = True
-    dated = observed.per_year is not None
     exposure = Exposure(
-        observed.frame,
-        observed.durations,
-        is_peak,
-        len(found.exceedances),
-        curve,
-        dated,
-        weight,
+        frame=observed.frame,
+        durations=observed.durations,
+        is_peak=is_peak,
+        exceedances=len(found.exceedances),
+        threshold=curve,
+        dated=observed.per_year is not None,
+        weight=weight,
     )
     dataset = Dataset(
         values=observed.values[found.peaks],
@@ -116,3 +110,22 @@ def peak_dataset(
     )
     decluster = "none" if spec.decluster == "none" else found.run
     return dataset, spec.model_copy(update={"decluster": decluster}), settled
+
+
+def _edge_warning(settled: FittedThreshold) -> list[Notice]:
+    if not settled.candidates or settled.value != settled.candidates[0].threshold:
+        return []
+    message = (
+        f"The automatic threshold, {settled.value:g}, is the mildest that was tried. If the "
+        "tail changes further out, rare levels are biased: see the `thresholds` diagnostic."
+    )
+    return [Notice(code="threshold_at_edge", message=message)]
+
+
+def _clustering_warning(index: float) -> Notice:
+    message = (
+        f"Exceedances come in clusters (extremal index {index:.2f}) but are treated as "
+        "independent: intervals are too narrow, and a period counts values, not events. "
+        'Set `model.decluster` or `model.extremal_index` to "auto".'
+    )
+    return Notice(code="clustered_exceedances", message=message)

@@ -14,15 +14,22 @@ from models.extremes.spec import QuantileThreshold, Threshold, TopThreshold
 from models.extremes.terms import check_identified, columns_of, matrix_of
 from models.numerics.distributions.gev import stretch
 from models.numerics.kernels.fitting import Maxima, Term, build_design, build_sample, maximise
-from models.numerics.kernels.layout import LOG_SCALE, SHAPE
+from models.numerics.kernels.layout import LOG_SCALE, SHAPE, Design
 
-_CANDIDATES, _FEWEST_PEAKS, _MOST_EXCEEDANCES = 20, 40, 5000
+# Candidates run from a tenth of the values, at most _MOST_EXCEEDANCES, down to _FEWEST_PEAKS.
+_CANDIDATES, _FEWEST_PEAKS = 20, 40
+_SHORT_SERIES_EXCEEDANCES, _MOST_EXCEEDANCES = 200, 5000
+# For each candidate: its bootstrap samples, and the probabilities at which quantiles are compared.
 _RESAMPLES = 100
 _LEVELS = np.arange(1, 501) / 501
+# A fitted threshold passes through some values, and rounding must not lift them above it.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
 class Peaks:
+    """The places of the exceedances and of their clusters' peaks, and the run length used."""
+
     excess: Floats  # of every observed value
     exceedances: Ints
     peaks: Ints
@@ -30,6 +37,7 @@ class Peaks:
 
 
 def find_peaks(observed: Observed, threshold: Floats | float, decluster: int | str) -> Peaks:
+    """Runs declustering (Coles 2001). `decluster` is a run length, "auto" or "none"."""
     excess = observed.values - threshold
     places = exceedances_of(observed.values, threshold)
     if isinstance(decluster, str):
@@ -39,11 +47,12 @@ def find_peaks(observed: Observed, threshold: Floats | float, decluster: int | s
 
 
 def exceedances_of(values: Floats, threshold: Floats | float) -> Ints:
-    # A fitted threshold passes through some values, and rounding must not lift them above it.
-    return np.flatnonzero(values - threshold > 1e-10 * np.ptp(values))
+    """The places of the values that are strictly above the threshold."""
+    return np.flatnonzero(values - threshold > _ROUNDING * np.ptp(values))
 
 
 def fixed_threshold(observed: Observed, asked: Threshold, sign: float) -> ThresholdCurve:
+    """The threshold that a value, a count or a quantile asks for, in the model's sign."""
     values = observed.values
     if isinstance(asked, QuantileThreshold) and asked.terms:
         check_identified("model.threshold", columns_of(asked.terms, observed.frame, observed.frame))
@@ -59,11 +68,16 @@ def fixed_threshold(observed: Observed, asked: Threshold, sign: float) -> Thresh
 
 
 def constant(level: float) -> ThresholdCurve:
+    """A threshold that does not move."""
     return ThresholdCurve([], np.array([level]))
 
 
 def quantile_regression(matrix: Floats, values: Floats, p: float) -> Floats:
-    """The exact minimum of the pinball loss, from its dual linear programme."""
+    """The b that minimises sum r (p - [r < 0]), for r = y - X b (Koenker and Bassett 1978).
+
+    The dual linear programme is to maximise y'a over 0 <= a <= 1 with X'a = (1 - p) X'1, and b is
+    its multipliers. The first column of X = `matrix` must be the intercept.
+    """
     from scipy.optimize import linprog
 
     size, centre, spread = np.sqrt((matrix**2).mean(axis=0)), values.mean(), values.std() or 1.0
@@ -85,25 +99,30 @@ def quantile_regression(matrix: Floats, values: Floats, p: float) -> Floats:
 
 def candidate_thresholds(values: Floats, count: int = _CANDIDATES) -> Floats:
     """Ascending, from the top tenth (half, of a short series) to the last few dozen values."""
-    most = min(max(len(values) // 10, min(len(values) // 2, 200)), _MOST_EXCEEDANCES)
+    most = min(
+        max(len(values) // 10, min(len(values) // 2, _SHORT_SERIES_EXCEEDANCES)), _MOST_EXCEEDANCES
+    )
     tops = np.geomspace(max(most, 1), max(min(_FEWEST_PEAKS, most), 1), count).astype(int)
     return np.unique(np.sort(values)[-tops - 1])
 
 
+def pareto_design(count: int) -> Design:
+    """A constant log scale and shape, for `count` excesses."""
+    ones = np.ones((count, 1))
+    return build_design([Term(LOG_SCALE, ones), Term(SHAPE, ones)])
+
+
 def fit_pareto(excesses: Floats) -> Maxima:
-    """Each row, whose mean should be near 1: its log scale and shape."""
-    ones = np.ones((excesses.shape[1], 1))
-    design = build_design([Term(LOG_SCALE, ones), Term(SHAPE, ones)])
-    return maximise(design, build_sample(excesses, 1.0, 0.0), np.zeros(2))
+    """The log scale and shape of each row by maximum likelihood. Its mean should be near 1."""
+    return maximise(pareto_design(excesses.shape[1]), build_sample(excesses, 1.0, 0.0), np.zeros(2))
 
 
 def choose_threshold(
     observed: Observed, decluster: int | str, sign: float, rng: np.random.Generator
 ) -> tuple[ThresholdCurve, list[ThresholdCandidate]]:
-    """The expected quantile discrepancy of Murphy, Tawn and Varty (2024).
+    """The candidate with the least `_quantile_discrepancy`, and the evidence for them all.
 
-    The mean distance between the fitted and the empirical quantiles of the excesses, averaged
-    over bootstrap samples, is large for a low threshold by bias and for a high one by variance.
+    The discrepancy is large for a low threshold by bias, and for a high one by variance.
     """
     candidates = []
     for level in candidate_thresholds(observed.values):
@@ -111,23 +130,32 @@ def choose_threshold(
         excess = found.excess[found.peaks]
         if len(excess) < _FEWEST_PEAKS / 2:
             continue
-        samples = rng.choice(excess / excess.mean(), (_RESAMPLES, len(excess)))
-        fits = fit_pareto(samples)
-        if fits.converged.mean() < 0.5:
-            continue
-        log_scale, shape = fits.coefficients[fits.converged].T[:, :, None]
-        fitted = np.exp(log_scale) * stretch(-np.log1p(-_LEVELS), shape)
-        gap = np.abs(fitted - np.quantile(samples[fits.converged], _LEVELS, axis=1).T).mean()
-        candidates.append(
-            ThresholdCandidate(
-                threshold=sign * level, peaks=len(excess), discrepancy=gap * excess.mean()
+        if (discrepancy := _quantile_discrepancy(excess, rng)) is not None:
+            candidates.append(
+                ThresholdCandidate(
+                    threshold=sign * level, peaks=len(excess), discrepancy=discrepancy
+                )
             )
-        )
     if not candidates:
         raise DataError(
             "No threshold leaves enough varied peaks to choose one automatically. Give "
             '`model.threshold`, or send a longer record, or use the model "gev".'
         )
-    return constant(
-        sign * min(candidates, key=lambda entry: entry.discrepancy).threshold
-    ), candidates
+    best = min(candidates, key=lambda entry: entry.discrepancy)
+    return constant(sign * best.threshold), candidates
+
+
+def _quantile_discrepancy(excess: Floats, rng: np.random.Generator) -> float | None:
+    """The mean of |scale ((1 - p)^-shape - 1)/shape - Q(p)| (Murphy, Tawn and Varty 2024).
+
+    The mean is over p = j/501 and over bootstrap samples of the excesses, each with its own fit
+    and its own empirical quantiles Q. None if most samples cannot be fitted.
+    """
+    samples = rng.choice(excess / excess.mean(), (_RESAMPLES, len(excess)))
+    fits = fit_pareto(samples)
+    if fits.converged.mean() < 0.5:
+        return None
+    log_scale, shape = fits.coefficients[fits.converged].T[:, :, None]
+    fitted = np.exp(log_scale) * stretch(-np.log1p(-_LEVELS), shape)
+    empirical = np.quantile(samples[fits.converged], _LEVELS, axis=1).T
+    return float(np.abs(fitted - empirical).mean() * excess.mean())

@@ -8,13 +8,17 @@ from scipy.special import chdtri
 from models.arrays import Floats
 from models.base import Notice, listed
 from models.extremes.predictors import Predictors
+from models.extremes.ranks import mean_ranks
 from models.extremes.result import AndersonDarling, Convergence
 from models.extremes.terms import Frame, is_seasonal
 
+# Our own rule: three parameters need about five extremes each.
 _SHORT = 15
+# Below -0.5 maximum likelihood is not asymptotically normal (Smith 1985). 0.7 is our own rule.
 _IRREGULAR_SHAPE, _HEAVY_SHAPE = -0.5, 0.7
 # Strict, because every fit takes these tests.
 _SIGNIFICANCE = 0.005
+# As Vehtari et al. (2021) advise for four chains.
 _WORST_R_HAT, _FEWEST_EFFECTIVE_DRAWS = 1.01, 400
 
 
@@ -25,6 +29,7 @@ def fit_doubts(
     test: AndersonDarling | None,
     chains: Mapping[str, Convergence],
 ) -> list[Notice]:
+    """Warnings about the sample's size, the shape, the residuals and the chains."""
     data, doubts = predictors.data, {}
     shape = predictors.distribution(coefficients, predictors.matrices(data.frame)).shape
     if data.count < _SHORT:
@@ -52,8 +57,8 @@ def fit_doubts(
             f"The Anderson-Darling test rejects the model (p = {test.p_value:.3f}). See its "
             "diagnostics; a higher threshold, longer blocks or terms may mend it."
         )
-    # Those tests need independent extremes.
-    doubts |= _patterns(predictors, residuals) if predictors.weight == 1 else {}
+    if predictors.weight == 1:  # those tests need independent extremes
+        doubts |= _patterns(predictors, residuals)
     if poor := [
         name
         for name, entry in chains.items()
@@ -71,10 +76,8 @@ def _patterns(predictors: Predictors, residuals: Floats) -> dict[str, str]:
     data, found = predictors.data, {}
     terms = [term for terms in predictors.terms.values() for term in terms]
     first = data.rank == 0
-    ranks = np.argsort(np.argsort(residuals[first], kind="stable")).astype(float)
     # Tied residuals take their mean rank, or the order of time would look like a trend.
-    _, group = np.unique(residuals[first], return_inverse=True)
-    ranks = (np.bincount(group, ranks) / np.bincount(group))[group]
+    ranks = mean_ranks(residuals[first])
     frame, exposure = data.frame.take(first), data.exposure
     changing = not all(map(is_seasonal, terms))
     rate_changes = False
@@ -98,7 +101,10 @@ def _waves(frame: Frame) -> Floats:
 
 
 def _explains(columns: Floats, response: Floats) -> bool:
-    """The score test: n R^2 is chi-squared."""
+    """Rao's (1948) score test of a regression of `response` on `columns`.
+
+    For n rows and q columns that explain nothing, n R^2 is chi-squared on q degrees of freedom.
+    """
     columns, response = columns - columns.mean(axis=0), response - response.mean()
     fitted = columns @ np.linalg.lstsq(columns, response)[0]
     limit = chdtri(columns.shape[1], _SIGNIFICANCE)

@@ -14,10 +14,18 @@ from models.numerics.kernels.layout import LOCATION, LOG_SCALE, SHAPE, Design
 
 # The second is for samples that even the first cannot hold.
 SHAPE_PRIOR_SDS = (0.25, 0.1)
+# Towards -1 the likelihood grows without bound (Smith 1985); from 1 the mean is infinite.
 _LOWEST_SHAPE, _HIGHEST_SHAPE = -0.9, 1.0
 # A shape above the highest is believed if the data pin it down this well.
 _SURE_SHAPE_ERROR = 0.2
+# The values have a spread of 1, so a scale this small is a spike on tied values.
 _COLLAPSED_LOG_SCALE = -12.0
+# Moments exist only below a shape of 1.
+_HIGHEST_MOMENT_SHAPE = 0.999
+# Starts keep to mild shapes and a positive scale, where Newton's method is safe.
+_LARGEST_START_SHAPE, _SMALLEST_START_SCALE = 0.4, 1e-3
+# With a scale of 2.5 |shape| times the range of the data, 1 + shape z is at least 0.6.
+_SUPPORT_MARGIN = 2.5
 
 
 @dataclass(frozen=True)
@@ -26,19 +34,24 @@ class Estimate:
 
     point: Floats
     covariance: Floats
-    log_weights: Floats
-    freedom: float
+    log_weights: Floats  # of the smooths' penalties
+    freedom: float  # effective degrees of freedom
     shape_prior_sd: float | None = None
 
 
 def maximum_likelihood(
     problem: Problem, start: Floats, shape_prior_sd: float | None = None
 ) -> Estimate | None:
-    """The regular maximum near `start`. Not the highest one: with ties, that is a spike."""
+    """The regular maximum near `start`, or None. Not the highest one: with ties, that is a spike.
+
+    It maximises l(b) - b' S b / 2, for the log-likelihood l and the precision S of the smooths and
+    the shape prior. With the observed information I, the covariance is V = (I + S)^-1, and a model
+    with smooths has tr(V I) degrees of freedom (Wood 2017).
+    """
     design = problem.with_shape_prior(shape_prior_sd)
     batch = build_sample(problem.values[None], problem.density_weight, problem.measure_weight)
     found = maximise(design, batch, start)
-    if not usable(design, found, np.inf)[0]:
+    if not usable(design, found, highest=np.inf)[0]:
         return None
     point, log_weights = found.coefficients[0], found.log_weights[0]
     information = evaluate(design, problem.sample, point)[1].information
@@ -85,51 +98,81 @@ def by_likelihood(predictors: Predictors, problem: Problem, method: str) -> Esti
 
 
 def by_moments(predictors: Predictors, samples: Floats) -> Floats:
-    """For each row of standardised values: the point of a model without terms."""
+    """For each row of standardised values: the point of a model without terms, by L-moments."""
     fixed = None if "shape" in predictors.terms else predictors.fixed_shape
     if "location" in predictors.terms:
         found = gev_moments(samples, fixed)
-        columns = [found.location, np.log(np.maximum(found.scale, 1e-300)), found.shape]
+        log_scale = np.log(np.maximum(found.scale, 1e-300))
+        columns, shape = [found.location, log_scale], found.shape
     else:
-        count = samples.shape[-1]
-        mean, spread = weighted_l_moments(np.sort(samples, axis=-1), np.ones(count))
-        if predictors.spec.method == "pwm":
-            # The weights (i - 1)/k of Padoan and Rizzelli, in place of the unbiased (i - 1)/(k -
-            # 1).
-            spread = mean - (mean - spread) * (count - 1) / count
-        shape = np.minimum(pareto_shape(mean, spread), 0.999) if fixed is None else 0 * mean + fixed
-        columns = [np.log(mean * (1 - shape)), shape]
-    return np.stack(columns if fixed is None else columns[:-1], axis=-1)
+        log_scale, shape = _pareto_moments(samples, predictors.spec.method, fixed)
+        columns = [log_scale]
+    if fixed is None:
+        columns.append(shape)
+    return np.stack(columns, axis=-1)
+
+
+def _pareto_moments(excesses: Floats, method: str, fixed: float | None) -> tuple[Floats, Floats]:
+    """ln scale and shape, by shape = 2 - l1/l2 and scale = l1 (1 - shape).
+
+    l1 and l2 are the first two L-moments (Hosking and Wallis 1987). l1 - l2 is twice the mean of
+    the k excesses, largest first, with the weights (i - 1)/(k - 1). "pwm" has (i - 1)/k instead:
+    Padoan and Rizzelli (2023), Example 3.4, where they are misprinted as i/k.
+    """
+    count = excesses.shape[-1]
+    mean, spread = weighted_l_moments(np.sort(excesses, axis=-1), np.ones(count))
+    if method == "pwm":
+        spread = mean - (mean - spread) * (count - 1) / count
+    if fixed is None:
+        shape = np.minimum(pareto_shape(mean, spread), _HIGHEST_MOMENT_SHAPE)
+    else:
+        shape = np.full_like(mean, fixed)
+    return np.log(mean * (1 - shape)), shape
 
 
 def _starts(predictors: Predictors, problem: Problem) -> list[Floats]:
     """From least squares and L-moments; then the same with a shape of 0, which any data allow."""
+    shapes = [None, 0.0] if "shape" in predictors.terms else [predictors.fixed_shape]
+    return [_start(predictors, problem, shape) for shape in shapes]
+
+
+def _start(predictors: Predictors, problem: Problem, shape: float | None) -> Floats:
+    """A point with a constant scale and this shape, or with None an estimated one."""
+    design = problem.design
+    start, located = np.zeros(len(design.role)), design.role == LOCATION
+    if located.any():
+        start[located], scale, shape = _located_start(predictors, problem, shape)
+    else:
+        scale, shape = 1.0, shape or 0.0  # the excesses have a mean of 1
+    # A fixed shape cannot be shrunk into the support, so the scale must cover the data.
+    reach = np.ptp(np.append(problem.values, start[0]))
+    scale = max(scale, _SUPPORT_MARGIN * abs(predictors.fixed_shape) * reach)
+    if design.proportional:
+        scale /= max(abs(start[0]), 1e-6)
+    start[np.argmax(design.role == LOG_SCALE)] = np.log(scale)
+    start[np.flatnonzero(design.role == SHAPE)[:1]] = shape
+    return start
+
+
+def _located_start(
+    predictors: Predictors, problem: Problem, shape: float | None
+) -> tuple[Floats, float, float]:
+    """The location's coefficients by least squares, then the GEV of the residuals by L-moments.
+
+    The largest of a year's m peaks lies about scale ln m above one of them, as for a Gumbel law.
+    """
     design, data = problem.design, predictors.data
-    rows = np.flatnonzero(data.rank == 0)
-    values, located = problem.values[rows], design.role == LOCATION
-    fixed = None if "shape" in predictors.terms else predictors.fixed_shape
-    starts = []
-    for shape in [fixed] if fixed is not None else [None, 0.0]:
-        start = np.zeros(len(design.role))
-        if located.any():
-            columns = design.columns[located][:, rows]
-            normal = columns @ columns.T + design.roughness[np.ix_(located, located)]
-            start[located] = np.linalg.solve(normal, columns @ values)
-            found = gev_moments(values - start[located] @ columns, shape)
-            if shape is None:
-                shape = float(np.clip(found.shape, -0.4, 0.4))
-                found = gev_moments(values - start[located] @ columns, shape)
-            scale = max(float(found.scale), 1e-3)
-            start[0] += found.location
-            if data.exposure:
-                start[0] += scale * np.log(len(values) / problem.measure_weight.sum())
-        else:
-            shape, scale = shape or 0.0, 1.0
-        # A fixed shape cannot be shrunk into the support, so the scale must cover the data.
-        scale = max(scale, 2.5 * abs(fixed or 0.0) * np.ptp(np.append(problem.values, start[0])))
-        if design.proportional:
-            scale /= max(abs(start[0]), 1e-6)
-        start[np.argmax(design.role == LOG_SCALE)] = np.log(scale)
-        start[np.flatnonzero(design.role == SHAPE)[:1]] = shape
-        starts.append(start)
-    return starts
+    rows, located = np.flatnonzero(data.rank == 0), design.role == LOCATION
+    values, columns = problem.values[rows], design.columns[located][:, rows]
+    normal = columns @ columns.T + design.roughness[np.ix_(located, located)]
+    location = np.linalg.solve(normal, columns @ values)
+    residuals = values - location @ columns
+    if shape is None:
+        free = gev_moments(residuals).shape
+        shape = float(np.clip(free, -_LARGEST_START_SHAPE, _LARGEST_START_SHAPE))
+    found = gev_moments(residuals, shape)
+    scale = max(float(found.scale), _SMALLEST_START_SCALE)
+    location[0] += found.location
+    if data.exposure:
+        location[0] += scale * np.log(len(values) / problem.measure_weight.sum())
+    return np.asarray(location, dtype=float), scale, shape

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from models.arrays import Floats
+from models.arrays import Floats, in_sign
 from models.base import DataError, listed
 from models.extremes.fitting.estimate import Estimate
 from models.extremes.fitting.problem import Problem
+from models.extremes.ranks import mean_ranks
 from models.extremes.result import Convergence
 from models.extremes.spec import NormalPrior
 from models.numerics.kernels.fitting import run_chain
@@ -18,6 +19,14 @@ CHAINS, DRAWS = 4, 1000
 _WARM_UPS, _WARM_UP_DRAWS = 3, 150
 # Likelihood rows in one chain, which bounds the time that a large point process takes.
 _MOST_ROWS = 1e9
+# A random walk in p dimensions takes a few times p steps to forget where it was.
+_STEPS_A_COEFFICIENT = 5
+# Standard deviations of the default priors, on standardised values and columns.
+_PRIOR_SDS = {"location": 100.0, "log_scale": 10.0, "shape": 0.5}
+# Over sqrt(p), the best size of step for a normal target (Gelman, Roberts and Gilks 1996).
+_STEP_SIZE = 2.38
+# Each warm-up keeps a little of the old covariance, so that a stuck chain cannot make it singular.
+_NEW_SHARE, _OLD_SHARE = 0.8, 0.2
 
 
 def stated_priors(
@@ -26,13 +35,14 @@ def stated_priors(
     """Vague on the data's own scale, except for the shape. In the user's unit and sign."""
     if unknown := set(asked) - set(names):
         raise DataError(f"`model.priors` names {min(unknown)!r}. The model has {listed(names)}.")
-    widths = {"location": 100.0, "log_scale": 10.0, "shape": 0.5}
     reach = np.sqrt((problem.to_natural**2).sum(axis=1))
-    means = signs * problem.offset + 0.0
+    means = np.array(
+        [in_sign(mean, sign) for mean, sign in zip(problem.offset, signs, strict=True)]
+    )
     if problem.design.proportional:
         means[0] = signs[0] * problem.spread * np.median(problem.values)
     return {
-        name: asked.get(name) or NormalPrior(mean=mean, sd=widths[name.split(":")[0]] * size)
+        name: asked.get(name) or NormalPrior(mean=mean, sd=_PRIOR_SDS[name.split(":")[0]] * size)
         for name, mean, size in zip(names, means, reach, strict=True)
     }
 
@@ -45,47 +55,61 @@ def sample_posterior(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Floats:
-    """(chains, draws, p) in the problem's coordinates. Smoothing stays at its REML value."""
+    """(chains, draws, p) in the problem's coordinates. Smoothing stays at its REML value.
+
+    Random-walk Metropolis with proposals N(0, 2.38^2 C / p), for p coefficients. C is the normal
+    approximation's covariance, then that of the warm-up draws (after Haario, Saksman and Tamminen
+    2001). It is fixed while the kept draws are made.
+    """
     means, sds = np.array([[prior.mean, prior.sd] for prior in priors.values()]).T
     scaled = problem.to_natural / sds[:, None]
     precision = scaled.T @ scaled + problem.precision(mode.log_weights, None)
-    prior = (
-        np.linalg.solve(precision, scaled.T @ ((signs * means - problem.offset) / sds)),
-        precision,
-    )
+    centre = np.linalg.solve(precision, scaled.T @ ((signs * means - problem.offset) / sds))
+    prior = (centre, precision)
     size, sample = len(mode.point), problem.sample
     covariance = np.linalg.inv(np.linalg.inv(mode.covariance) + scaled.T @ scaled)
-    thinning = int(np.clip(_MOST_ROWS / (DRAWS * len(problem.values)), 1, 5 * size))
+    thinning = int(
+        np.clip(_MOST_ROWS / (DRAWS * len(problem.values)), 1, _STEPS_A_COEFFICIENT * size)
+    )
 
     def run(start: Floats, draws: int) -> Floats:
-        proposal = np.linalg.cholesky(covariance) * 2.38 / np.sqrt(size)
+        proposal = np.linalg.cholesky(covariance) * _STEP_SIZE / np.sqrt(size)
         return run_chain(problem.design, sample, prior, start, proposal, draws, thinning, rng)
 
-    starts = []
-    for _ in range(CHAINS):
-        # Spread out, so that R-hat can tell if they fail to meet.
-        away = 2 * np.linalg.cholesky(mode.covariance) @ rng.standard_normal(size)
-        while not np.isfinite(problem.log_likelihood(mode.point + away)):
-            away /= 2
-        starts.append(mode.point + away)
+    starts = [_scattered_start(problem, mode, rng) for _ in range(CHAINS)]
     for _ in progress.part(0, 0.3).each(range(_WARM_UPS), "Tuning the sampler"):
         chains = [run(start, _WARM_UP_DRAWS) for start in starts]
         starts = [chain[-1] for chain in chains]
         seen = np.mean([np.atleast_2d(np.cov(c[_WARM_UP_DRAWS // 3 :].T)) for c in chains], axis=0)
-        covariance = 0.8 * seen + 0.2 * covariance
+        covariance = _NEW_SHARE * seen + _OLD_SHARE * covariance
     return np.array([run(s, DRAWS) for s in progress.part(0.3, 1).each(starts, "Sampling")])
 
 
+def _scattered_start(problem: Problem, mode: Estimate, rng: np.random.Generator) -> Floats:
+    """Twice as spread as the posterior, so that R-hat can tell if the chains fail to meet."""
+    away = 2 * np.linalg.cholesky(mode.covariance) @ rng.standard_normal(len(mode.point))
+    while not np.isfinite(problem.log_likelihood(mode.point + away)):
+        away /= 2
+    return mode.point + away
+
+
 def convergence(chains: Floats) -> Convergence:
-    """Split R-hat and bulk effective sample size, on normal scores (Vehtari et al. 2021)."""
+    """Split R-hat and bulk effective sample size, on normal scores (Vehtari et al. 2021).
+
+        R-hat = sqrt(V/W)        size = S / (2 sum (r_2t + r_(2t+1)) - 1)
+
+    for S draws in half-chains of length n. W is the mean variance within them, V is (n - 1)/n W
+    plus the variance of their means, and r_t is the autocorrelation at lag t. The pairs are made
+    to fall, and summed while positive (Geyer 1992).
+    """
     halves = chains.reshape(2 * len(chains), -1)
-    ordered, length = np.sort(halves, axis=None), halves.shape[1]
-    ranks = (np.searchsorted(ordered, halves) + np.searchsorted(ordered, halves, "right") + 1) / 2
-    scores = ndtri((ranks - 0.375) / (halves.size + 0.25))
+    length = halves.shape[1]
+    scores = ndtri((mean_ranks(halves) - 3 / 8) / (halves.size + 1 / 4))  # Blom's scores
     within = max(scores.var(axis=1, ddof=1).mean(), 1e-12)
     pooled = within * (length - 1) / length + scores.mean(axis=1).var(ddof=1)
     spectrum = np.abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * length)) ** 2
-    correlation = 1 - (within - np.fft.irfft(spectrum)[:, :length].mean(axis=0) / length) / pooled
+    autocovariance = np.fft.irfft(spectrum)[:, :length].mean(axis=0) / length
+    correlation = 1 - (within - autocovariance) / pooled
     pairs = np.minimum.accumulate(correlation[0::2] + correlation[1::2])
-    time = max(2 * pairs[pairs > 0].sum() - 1, 0.5)
+    time = max(2 * pairs[pairs > 0].sum() - 1, 0.5)  # a draw is worth two at most
     return Convergence(r_hat=np.sqrt(pooled / within), effective_sample_size=halves.size / time)

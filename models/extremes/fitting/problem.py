@@ -13,7 +13,10 @@ from models.numerics.kernels.fitting import Term, build_design, build_sample, ev
 from models.numerics.kernels.layout import LOCATION, LOG_SCALE, SHAPE, Design, Sample
 
 _ROLES = {"location": LOCATION, "log_rate": LOCATION, "log_scale": LOG_SCALE, "shape": SHAPE}
+# Extremes, however few the coefficients.
 _FEWEST = 5
+# A range below the first is rounding, relative to the values; below the second, squares underflow.
+_CONSTANT_BELOW, _SMALLEST_RANGE = 1e-13, 1e-100
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,8 @@ class Problem:
 
     design: Design
     values: Floats  # standardised; the data's own rows come first
-    density_weight: Floats
-    measure_weight: Floats
+    density_weight: Floats  # a, in `numerics.kernels.likelihood`
+    measure_weight: Floats  # b
     centre: float
     spread: float
     to_natural: Floats
@@ -31,20 +34,24 @@ class Problem:
 
     @property
     def sample(self) -> Sample:
+        """The values and weights, as the kernels take them."""
         return build_sample(self.values, self.density_weight, self.measure_weight)
 
     def natural(self, point: Floats) -> Floats:
+        """The user's coefficients at a point, or at a batch of them."""
         return self.offset + point @ self.to_natural.T
 
     def point(self, natural: Floats) -> Floats:
+        """The inverse of `natural`."""
         return np.asarray(np.linalg.solve(self.to_natural, natural - self.offset))
 
     def log_likelihood(self, point: Floats) -> float:
-        """In the user's unit."""
+        """In the user's unit: dividing by `spread` had multiplied each density by it."""
         value, _ = evaluate(self.design, self.sample, point)
         return float(value - self.density_weight.sum() * np.log(self.spread))
 
     def with_shape_prior(self, sd: float | None) -> Design:
+        """The design with a N(0, sd^2) prior on each of the shape's coefficients; None for none."""
         if sd is None:
             return self.design
         return self.design._replace(prior=(self.design.role == SHAPE) / sd**2)
@@ -59,7 +66,14 @@ class Problem:
 
 
 def size_problem(predictors: Predictors) -> Problem:
-    """The likelihood of how large the extremes are and, for a point process, how many."""
+    """The likelihood of how large the extremes are and, for a point process, how many.
+
+    Each model (Coles 2001) is a choice of the weights a and b of `numerics.kernels.likelihood`:
+
+        gev, r_largest   a = 1; b = 1 for a block's last value, and otherwise 0
+        gpd              a = `predictors.weight` and b = 0, on the excesses
+        point_process    a = 1 and b = 0 for a peak; a = 0 and b = years watched, at the threshold
+    """
     data, spec = predictors.data, predictors.spec
     columns = {name: predictors.columns(name, data.frame) for name in spec.terms()}
     _check_size(predictors, columns)
@@ -67,7 +81,8 @@ def size_problem(predictors: Predictors) -> Problem:
     density, measure = np.full(len(values), predictors.weight), np.zeros(len(values))
     centre, spread = float(np.median(values)), float(np.abs(values - np.median(values)).mean())
     if data.exposure is None:
-        measure = np.append(data.rank[1:] == 0, True).astype(float)
+        last_of_block = np.append(data.rank[1:] == 0, True)
+        measure = last_of_block.astype(float)
     elif spec.type == "gpd":
         values = values - matrices["threshold"][:, 0]
         centre, spread = 0.0, float(values.mean())
@@ -75,7 +90,7 @@ def size_problem(predictors: Predictors) -> Problem:
         watched = predictors.matrices(data.exposure.frame)
         rows, years = distinct_rows(watched, data.exposure.durations)
         values = np.append(values, rows["threshold"])
-        density, measure = np.append(density, 0 * years), np.append(measure, years)
+        density, measure = np.append(density, np.zeros_like(years)), np.append(measure, years)
         matrices = {name: np.vstack([matrix, rows[name]]) for name, matrix in matrices.items()}
     if predictors.proportional:
         if data.values.min() < 0 < data.values.max():
@@ -108,12 +123,19 @@ def rate_problem(predictors: Predictors) -> Problem:
     matrix = np.hstack([part.matrix for part in columns["log_rate"]])
     weights = np.column_stack([exposure.weight * exposure.is_peak, exposure.durations])
     matrices, weights = distinct_rows({"log_rate": matrix}, weights)
-    design, to_natural = _standardised(columns, matrices, 0.0, False)
+    design, to_natural = _standardised(columns, matrices, fixed_shape=0.0, proportional=False)
     events, years = weights.T
     offset = np.zeros(len(to_natural))
     offset[0] = np.log(events.sum() / years.sum())
     return Problem(
-        design, 0 * years, events, years * np.exp(offset[0]), 0.0, 1.0, to_natural, offset
+        design,
+        values=np.zeros_like(years),
+        density_weight=events,
+        measure_weight=years * np.exp(offset[0]),
+        centre=0.0,
+        spread=1.0,
+        to_natural=to_natural,
+        offset=offset,
     )
 
 
@@ -131,7 +153,9 @@ def _check_size(predictors: Predictors, columns: Mapping[str, Sequence[Columns]]
             f"Use fewer terms, or {way}."
         )
     distinct = np.unique(data.values)
-    if len(distinct) < 3 or np.ptp(distinct) <= max(1e-13 * np.abs(distinct).max(), 1e-100):
+    if len(distinct) < 3 or np.ptp(distinct) <= max(
+        _CONSTANT_BELOW * np.abs(distinct).max(), _SMALLEST_RANGE
+    ):
         raise DataError(
             f"The extremes are constant, or take only {len(distinct)} values, so no distribution "
             "can be fitted. Check that the right column and tail were chosen."
@@ -154,7 +178,7 @@ def _standardised(
         for part in parts:
             own = slice(at, at + len(part.names))
             matrix = matrices[name][:, own.start - intercept : own.stop - intercept]
-            mean = part.matrix.mean(axis=0) * (at > intercept)
+            mean = part.matrix.mean(axis=0) if at > intercept else np.zeros(1)
             transform = np.eye(len(mean))
             if part.root is None:
                 triangle = np.linalg.qr((part.matrix - mean) / np.sqrt(len(part.matrix)), mode="r")

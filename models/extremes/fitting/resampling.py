@@ -15,8 +15,18 @@ from models.numerics.distributions.gev import Gev, stretch
 from models.numerics.kernels.fitting import build_sample, evaluate, maximise
 from models.progress import SILENT, Progress
 
+# Values simulated at once, which bounds the memory.
 _BATCH_VALUES = 200_000
+# 199 draws still reach a p-value of 0.005, at which a fit is doubted.
 _TEST_DRAWS, _FEWER_TEST_DRAWS, _LARGE_SAMPLE = 999, 199, 1000
+# With more failures than this leaves, the draws would describe only the easy samples.
+_LEAST_FITTED_SHARE = 0.9
+# With a smaller share of distinct values, the data count as rounded.
+_UNROUNDED_SHARE = 0.9
+# A refit whose shape is this far above the estimate has run away.
+_RUNAWAY_SHAPE = 1.5
+# Both tails' probabilities stay above 1e-11, so that an impossible value has a finite statistic.
+_SMALLEST_RESIDUAL, _LARGEST_RESIDUAL = 1e-11, 25.0
 
 
 class Simulator:
@@ -28,47 +38,67 @@ class Simulator:
         self._matrices = predictors.matrices(self._data.frame)
 
     def residuals(self, values: Floats, points: Floats) -> Floats:
+        """Independent unit exponentials, if the model at `points` is right (after Coles 2001).
+
+        With h(y) = ln(1 + shape (y - location)/scale)/shape, a peak y over the threshold u has
+        h(y) - h(u). A block's values, as exp(-h(y)), are the first points of a unit Poisson
+        process, and have the gaps between them.
+        """
         fitted = self._distribution(points)
         with np.errstate(over="ignore", invalid="ignore"):
             if self._data.exposure:
-                return fitted.reduced(values) - fitted.reduced(self._matrices["threshold"][:, 0])
-            # A block's values are the first points of a Poisson process; these are its gaps.
+                return fitted.reduced(values) - fitted.reduced(self._threshold)
             measure = np.exp(-fitted.reduced(values))
             return np.asarray(
                 measure - np.where(self._data.rank > 0, np.roll(measure, 1, axis=-1), 0)
             )
 
     def bootstrap(self, draws: int, rng: np.random.Generator, progress: Progress) -> Floats:
-        points = np.concatenate([points for _, points in self._refits(draws, rng, False, progress)])
-        if len(points) < 0.9 * draws:
+        """(draws, p): estimates from samples of the fitted model (Efron and Tibshirani 1993).
+
+        Our own rule for an extremal index w: the draws spread by 1/sqrt(w) round the estimate,
+        because n dependent exceedances are worth about n w of the independent ones simulated.
+        """
+        refits = self._refits(draws, rng, progress, rounded=False)
+        points = np.concatenate([points for _, points in refits])
+        if len(points) < _LEAST_FITTED_SHARE * draws:
             raise DataError(
                 f"Only {len(points)} of {draws} bootstrap samples could be fitted. Use fewer "
                 'terms, or the method "bayes".'
             )
-        # The draws are independent, and the data are worth fewer independent values.
         centre = self._estimate.point
         return np.asarray(centre + (points - centre) / np.sqrt(self._predictors.weight))
 
     def anderson_darling(self, rng: np.random.Generator) -> AndersonDarling | None:
+        """The test of the residuals; None if they are dependent, or most refits fail.
+
+        p = (1 + m)/(1 + B), where m of B simulated and refitted samples have a statistic at least
+        as large as the data's (Davison and Hinkley 1997).
+        """
         if self._predictors.weight < 1:
             return None
         draws = _TEST_DRAWS if len(self._problem.values) < _LARGE_SAMPLE else _FEWER_TEST_DRAWS
         observed = _statistic(self.residuals(self._data.values, self._estimate.point))
-        refits = self._refits(draws, rng, True, SILENT)
+        refits = self._refits(draws, rng, SILENT, rounded=True)
         null = np.concatenate([_statistic(self.residuals(*refit)) for refit in refits])
         if len(null) < draws / 2:
             return None
         p_value = (1 + (null >= observed).sum()) / (1 + len(null))
         return AndersonDarling(statistic=float(observed), p_value=p_value, draws=len(null))
 
+    @property
+    def _threshold(self) -> Floats:
+        return self._matrices["threshold"][:, 0]
+
     def _distribution(self, points: Floats) -> Gev:
         return self._predictors.distribution(self._problem.natural(points), self._matrices)
 
     def _simulate(self, count: int, rng: np.random.Generator) -> Floats:
+        """`count` samples at the data's own rows, by inverting `residuals`."""
         fitted, rank = self._distribution(self._estimate.point), self._data.rank
         residuals = rng.exponential(size=(count, len(rank)))
         if self._data.exposure:
-            reduced = fitted.reduced(self._matrices["threshold"][:, 0]) + residuals
+            reduced = fitted.reduced(self._threshold) + residuals
         else:
             for order in range(1, rank.max() + 1):
                 later = np.flatnonzero(rank == order)
@@ -79,21 +109,17 @@ class Simulator:
     def _rounded(self, values: Floats) -> Floats:
         """As coarsely as the data are, or ties alone would fail the test."""
         distinct = np.unique(self._data.values)
-        if len(distinct) > 0.9 * len(self._data.values):
+        if len(distinct) > _UNROUNDED_SHARE * len(self._data.values):
             return values
         step, anchor = np.quantile(np.diff(distinct), 0.25), distinct[0]
-        rounded = anchor + step * np.round((values - anchor) / step)
-        if self._data.exposure:
-            lowest = anchor + step * np.ceil(
-                (self._matrices["threshold"][:, 0] - anchor) / step + 1e-6
-            )
-            # Values that round to the threshold would not have been seen.
-            above = values - self._matrices["threshold"][:, 0]
-            rounded = lowest + step * np.floor(above / step)
-        return np.asarray(rounded)
+        if not self._data.exposure:
+            return np.asarray(anchor + step * np.round((values - anchor) / step))
+        # Values that round to the threshold would not have been seen.
+        lowest = anchor + step * np.ceil((self._threshold - anchor) / step + 1e-6)
+        return np.asarray(lowest + step * np.floor((values - self._threshold) / step))
 
     def _refits(
-        self, draws: int, rng: np.random.Generator, rounded: bool, progress: Progress
+        self, draws: int, rng: np.random.Generator, progress: Progress, *, rounded: bool
     ) -> Iterator[tuple[Floats, Floats]]:
         """Batches of simulated values with their estimates; those with none are left out."""
         problem, spec = self._problem, self._predictors.spec
@@ -101,7 +127,7 @@ class Simulator:
         for first in progress.each(range(0, draws, batch), "Refitting bootstrap samples"):
             values = self._simulate(min(batch, draws - first), rng)
             values = self._rounded(values) if rounded else values
-            centre = self._matrices["threshold"][:, 0] if spec.type == "gpd" else problem.centre
+            centre = self._threshold if spec.type == "gpd" else problem.centre
             standard = (values - centre) / problem.spread
             if spec.method in MOMENT_METHODS:
                 points = by_moments(self._predictors, standard)
@@ -111,6 +137,7 @@ class Simulator:
             yield values[good], points[good]
 
     def _by_likelihood(self, standard: Floats, rng: np.random.Generator) -> Floats:
+        """Refit each row, with a shape prior where it needs one; NaN where even that fails."""
         problem, estimate, own = self._problem, self._estimate, standard.shape[1]
         values, measure = (
             np.tile(p, (len(standard), 1)) for p in (problem.values, problem.measure_weight)
@@ -123,17 +150,19 @@ class Simulator:
             measure[:, own:] *= rng.gamma(expected, 1 / expected, (len(standard), len(expected)))
         samples = build_sample(values, problem.density_weight, measure)
         points = np.full((len(standard), len(estimate.point)), np.nan)
+        highest = self._distribution(estimate.point).shape.max() + _RUNAWAY_SHAPE
         for sd in dict.fromkeys([estimate.shape_prior_sd, *SHAPE_PRIOR_SDS]):
             if len(pending := np.flatnonzero(np.isnan(points[:, 0]))):
                 design = problem.with_shape_prior(sd)
                 found = maximise(
                     design, samples.rows(pending), estimate.point, estimate.log_weights
                 )
-                good = usable(design, found, self._distribution(estimate.point).shape.max() + 1.5)
+                good = usable(design, found, highest)
                 points[pending[good]] = found.coefficients[good]
         return points
 
     def _expected_counts(self) -> Floats:
+        """Of a point process's peaks, in each row of time watched: years exp(-h(threshold))."""
         own = len(self._data.values)
         _, at = evaluate(self._problem.design, self._problem.sample, self._estimate.point)
         location, log_scale, shape = at.predictors[:, own : len(self._problem.values)]
@@ -142,7 +171,12 @@ class Simulator:
 
 
 def _statistic(residuals: Floats) -> Floats:
-    ordered = np.sort(np.clip(np.nan_to_num(residuals, nan=25.0), 1e-11, 25.0), axis=-1)
+    """A^2 = -n - mean((2i - 1) (ln F(x_i) + ln(1 - F(x_(n+1-i))))) (Anderson and Darling 1954).
+
+    x_1 to x_n are the residuals along the last axis, ascending, and F(x) = 1 - exp(-x).
+    """
+    known = np.nan_to_num(residuals, nan=_LARGEST_RESIDUAL)
+    ordered = np.sort(np.clip(known, _SMALLEST_RESIDUAL, _LARGEST_RESIDUAL), axis=-1)
     weights = 2 * np.arange(1, ordered.shape[-1] + 1) - 1
     terms = weights * (np.log(-np.expm1(-ordered)) - ordered[..., ::-1])
     return np.asarray(-ordered.shape[-1] - terms.mean(axis=-1))

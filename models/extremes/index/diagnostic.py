@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.special import stdtrit
 
-from models.arrays import Floats, Ints, nullable
+from models.arrays import Floats, Ints, in_sign, nullable
 from models.base import DataError, Notice, Scope
 from models.extremes.clusters import cluster_starts
 from models.extremes.data.dataset import ThresholdCurve
 from models.extremes.data.observed import Observed, observe
 from models.extremes.data.peaks import describe_threshold
-from models.extremes.data.thresholds import Peaks, constant, find_peaks, fixed_threshold
+from models.extremes.data.thresholds import Peaks, find_peaks
 from models.extremes.index import paths
 from models.extremes.index.spec import (
     BootstrapPaths,
@@ -19,21 +19,22 @@ from models.extremes.index.spec import (
     ExtremalIndex,
     ExtremalIndexDiagnostic,
     Path,
-    Stretch,
 )
+from models.extremes.index.threshold import index_threshold, is_seasonal
 from models.extremes.spec import QuantileThreshold
-from models.extremes.terms import Harmonics, Term, covariates_of
+from models.extremes.terms import covariates_of
 from models.numerics.intervals import Curve, Estimate
 from models.numerics.resampling import resampled_counts
 from models.progress import Progress
 from models.records.quality import series_warnings
 from models.records.series import Series
 
+# Below the first two nothing is estimated; below the third, with a warning.
 _FEWEST_VALUES, _FEWEST_EXCEEDANCES, _FEW_CLUSTERS = 50, 5, 20
-# The stable stretch is looked for among these shares of the values, and spans a doubling of k.
-_LOWEST_SHARE, _HIGHEST_SHARE, _POINTS_A_DOUBLING = 0.01, 0.1, 8
-_SEASONAL_ABOVE = 0.25
+# The bootstrap needs a few blocks to have a spread, and its cost grows with their number.
+_FEWEST_PARTS, _MOST_PARTS = 5, 200
 
+# For each estimator, three rows: its estimates, lower limits and upper limits.
 Intervals = dict[str, Floats]
 # Further estimators of the path, which need a forecast model: see `analyses.index_by_smoothing`.
 ResampledPaths = Callable[
@@ -49,13 +50,14 @@ def diagnose_extremal_index(
     progress: Progress,
     resampled_paths: ResampledPaths,
 ) -> ExtremalIndexDiagnostic:
+    """Every estimator with its interval, at the threshold and along the path, and the clusters."""
     observed = observe(spec, series, scope, covariates_of(getattr(spec.threshold, "terms", [])), {})
     if len(observed.values) < _FEWEST_VALUES or observed.stretch[-1] > len(observed.values) / 2:
         raise DataError(
             f"The extremal index needs {_FEWEST_VALUES} evenly spaced values, mostly unbroken."
         )
     progress.report(0, "Choosing the threshold")
-    curve, record, stable = _threshold(spec, observed, series, scope.sign)
+    curve, record, stable = index_threshold(spec, observed, series, scope.sign)
     found = find_peaks(observed, curve.at(observed.frame), spec.run)
     count = len(found.exceedances)
     if not _FEWEST_EXCEEDANCES <= count < record.size:
@@ -64,13 +66,7 @@ def diagnose_extremal_index(
             f"least {_FEWEST_EXCEEDANCES} that do and some that do not; choose another "
             f"`model.threshold`."
         )
-    length = int(np.clip(record.size // count, 2, record.size // 10))
-    tuning = paths.Tuning(
-        found.run, length if spec.block_length == "auto" else spec.block_length, spec.delta
-    )
-    spaced = np.geomspace(1, max(record.size // 2, count), spec.path_points).astype(int)
-    k = np.union1d(record.above[spaced], [count])
-    k = k[k >= min(_FEWEST_EXCEEDANCES, count)]
+    tuning, k = _tuning(spec, record, found), _path_levels(record, count, spec.path_points)
 
     progress.report(0.3, "Resampling blocks")
     rng = np.random.default_rng(scope.seed)
@@ -100,62 +96,38 @@ def diagnose_extremal_index(
         estimates={name: _estimate(table[:, at]) for name, table in intervals.items()},
         path=Path(
             k=k.tolist(),
-            threshold=(scope.sign * (record.descending[k] - shift) + 0.0).tolist(),
+            threshold=in_sign(record.descending[k] - shift, scope.sign).tolist(),
             estimates={name: _curve(table) for name, table in intervals.items()},
         ),
         clusters=_clusters(observed, series, found, scope.sign),
     )
 
 
-def _threshold(
-    spec: ExtremalIndex, observed: Observed, series: Series, sign: float
-) -> tuple[ThresholdCurve, paths.Ranked, Stretch | None]:
-    if spec.threshold != "auto":
-        curve = fixed_threshold(observed, spec.threshold, sign)
-        return curve, _ranked(observed.values, observed, curve), None
-    curve = constant(0.0)
-    high = np.flatnonzero(observed.values > np.quantile(observed.values, 0.95))
-    if _is_seasonal(observed, series, high):
-        terms: list[Term] = [Harmonics(type="harmonics", order=2)]
-        terms += ["time"] * (observed.years[1] - observed.years[0] >= 20)
-        seasonal = fixed_threshold(observed, QuantileThreshold(quantile=0.95, terms=terms), sign)
-        # In a dry season it would sink to zero, and make extremes of the dry days.
-        if seasonal.at(observed.frame).min() > observed.values.min():
-            curve = seasonal
-    record = _ranked(observed.values, observed, curve)
-    k, stable = stable_stretch(record)
-    coefficients = curve.coefficients.copy()
-    coefficients[0] += record.descending[k]
-    return ThresholdCurve(curve.terms, coefficients), record, stable
+def _tuning(spec: ExtremalIndex, record: paths.Ranked, found: Peaks) -> paths.Tuning:
+    """By our own rule a block holds one exceedance on average, as long as that leaves ten."""
+    length = spec.block_length
+    if length == "auto":
+        length = int(np.clip(record.size // len(found.exceedances), 2, record.size // 10))
+    return paths.Tuning(found.run, length, spec.delta)
 
 
-def _ranked(values: Floats, observed: Observed, curve: ThresholdCurve) -> paths.Ranked:
-    return paths.Ranked(
-        values - curve.at(observed.frame) if curve.terms else values, observed.stretch
-    )
-
-
-def stable_stretch(record: paths.Ranked) -> tuple[int, Stretch]:
-    """Where the intervals estimator varies least over a doubling of k, and the middle of that."""
-    highest = int(max(_HIGHEST_SHARE * record.size, min(record.size // 3, 60)))
-    lowest = min(max(_LOWEST_SHARE * record.size, 20), highest / 2)
-    k = np.geomspace(
-        lowest, highest, 1 + round(_POINTS_A_DOUBLING * np.log2(highest / lowest))
-    ).astype(int)
-    path = paths.estimates_at(record, k, paths.Tuning(1, 2, 0.5))["intervals"]
-    windows = np.lib.stride_tricks.sliding_window_view(path, _POINTS_A_DOUBLING + 1)
-    # A path that sits on its bound of 1 is flat for no good reason; of equals, take the most data.
-    unrest = np.nan_to_num(windows.std(axis=1) + 0.02 * (windows == 1).mean(axis=1), nan=np.inf)
-    first = len(unrest) - 1 - int(unrest[::-1].argmin())
-    ends = record.above[k[[first, first + _POINTS_A_DOUBLING]]]
-    return int(k[first + _POINTS_A_DOUBLING // 2]), Stretch(first_k=ends[0], last_k=ends[1])
+def _path_levels(record: paths.Ranked, count: int, points: int) -> Ints:
+    """Numbers of exceedances, even on a log scale up to half the values, with `count` too."""
+    spaced = np.geomspace(1, max(record.size // 2, count), points).astype(int)
+    k = np.union1d(record.above[spaced], [count])
+    return np.asarray(k[k >= min(_FEWEST_EXCEEDANCES, count)])
 
 
 def _block_bootstrap(
     record: paths.Ranked, k: Ints, tuning: paths.Tuning, draws: int, rng: np.random.Generator
 ) -> Intervals:
-    """For each estimator: its estimates, lower and upper limits."""
-    parts = int(np.clip(np.sqrt(record.size) / 2, 5, 200))
+    """Each estimate ± t s, kept in 0 to 1, by resampling m blocks of the record (Carlstein 1986).
+
+    s is the root mean square distance of the draws from the estimate, and t the 97.5% point of
+    Student's t on m - 1 degrees of freedom. Our own rule: m = sqrt(n)/2 for n values, so that
+    blocks are both many and far longer than a cluster.
+    """
+    parts = int(np.clip(np.sqrt(record.size) / 2, _FEWEST_PARTS, _MOST_PARTS))
     sums, columns = paths.sums_at(record, k, tuning, parts)
     weights = np.vstack([np.ones(parts), resampled_counts(parts, draws, rng)])
     totals = {name: weights @ table for name, table in sums.everything().items()}
@@ -172,24 +144,9 @@ def _block_bootstrap(
     return intervals
 
 
-def _is_seasonal(observed: Observed, series: Series, places: Ints) -> bool:
-    """Whether exceedances favour one time of year, more than the observed values do."""
-    if (
-        series.time is None
-        or (observed.per_year or 0) < 3
-        or np.ptp(observed.frame.time) < 3
-        or not len(places)
-    ):
-        return False
-    turns = np.exp(2j * np.pi * np.outer([1, 2], observed.frame.season))
-    bunching = np.abs(turns[:, places].mean(axis=1) - turns.mean(axis=1)).max()
-    spells = len(cluster_starts(places, observed.stretch, 3))
-    return bool(bunching > max(_SEASONAL_ABOVE, 2.5 / np.sqrt(spells)))
-
-
 def _doubts(observed: Observed, series: Series, found: Peaks) -> list[Notice]:
     doubts: dict[str, str] = {}
-    if _is_seasonal(observed, series, found.exceedances):
+    if is_seasonal(observed, series, found.exceedances):
         doubts["seasonal_exceedances"] = (
             "Exceedances favour one time of year, which looks like clustering and lowers the "
             "estimates. Set `model.months`, or give the threshold harmonics."
@@ -217,11 +174,9 @@ def _clusters(observed: Observed, series: Series, found: Peaks, sign: float) -> 
 
 
 def _estimate(three: Floats) -> Estimate | None:
-    return (
-        None
-        if np.isnan(three).any()
-        else Estimate(estimate=three[0], lower=three[1], upper=three[2])
-    )
+    if np.isnan(three).any():
+        return None
+    return Estimate(estimate=three[0], lower=three[1], upper=three[2])
 
 
 def _curve(table: Floats) -> Curve:

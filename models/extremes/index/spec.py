@@ -11,6 +11,8 @@ from models.numerics.intervals import Curve, Estimate
 
 
 class BootstrapPaths(Frozen):
+    """How many Boot.EXPOS series to draw, and whether from subsampled residuals."""
+
     draws: Annotated[int, Field(ge=10, le=1000), NUMERIC] = 200
     subsample: bool = True
 
@@ -32,6 +34,8 @@ class ExtremalIndex(OverThreshold):
 
 
 class Path(Frozen):
+    """Each estimate as the threshold falls."""
+
     k: list[int]
     """Values above the threshold. A tied threshold appears once."""
     threshold: list[float]
@@ -47,6 +51,8 @@ class Stretch(Frozen):
 
 
 class Cluster(Frozen):
+    """A spell of exceedances."""
+
     start: str
     length: int
     """Steps from its first exceedance to its last."""
@@ -56,6 +62,8 @@ class Cluster(Frozen):
 
 
 class ExtremalIndexDiagnostic(Result):
+    """The extremal index by each estimator, at one threshold and along the path."""
+
     model: ExtremalIndex
     threshold: FittedThreshold
     stable_stretch: Stretch | None

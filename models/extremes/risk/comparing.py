@@ -1,16 +1,25 @@
 """Comparing fits to the same extremes."""
 
 from collections.abc import Mapping
+from itertools import permutations
 
 import numpy as np
 from scipy.special import chdtrc
 
 from models.arrays import Floats
 from models.base import DataError, Frozen
+from models.extremes.result import ExtremesFit
 from models.extremes.risk.intervals import Reopened
+
+# Smooths have fractional degrees of freedom; fits closer than this are equally complex.
+_LEAST_EXTRA_FREEDOM = 0.01
+# The largest residual, on columns scaled to 1, that is only rounding.
+_SPANNED_WITHIN = 1e-7
 
 
 class Ranked(Frozen):
+    """One fit's criteria, and how far each is above the best."""
+
     fit_id: str
     log_likelihood: float
     degrees_of_freedom: float
@@ -21,6 +30,8 @@ class Ranked(Frozen):
 
 
 class RatioTest(Frozen):
+    """A small p-value speaks for the fuller model."""
+
     simpler: str
     fuller: str
     statistic: float
@@ -29,6 +40,8 @@ class RatioTest(Frozen):
 
 
 class Comparison(Frozen):
+    """Fits to the same extremes, side by side."""
+
     fits: list[Ranked]
     """Best AIC first."""
     likelihood_ratio_tests: list[RatioTest]
@@ -36,7 +49,22 @@ class Comparison(Frozen):
 
 
 def compare(fits: Mapping[str, Reopened]) -> Comparison:
-    (first_id, first), figures = next(iter(fits.items())), {}
+    """Rank fits, given by id, on AIC, and test each against those that contain it."""
+    _check_comparable(fits)
+    ranked = _ranked({name: each.fit for name, each in fits.items()})
+    tests = [
+        _ratio_test(simpler, fuller)
+        for simpler, fuller in permutations(ranked, 2)
+        if fuller.degrees_of_freedom - simpler.degrees_of_freedom > _LEAST_EXTRA_FREEDOM
+        and _nested(fits[simpler.fit_id], fits[fuller.fit_id])
+    ]
+    return Comparison(
+        fits=sorted(ranked, key=lambda entry: entry.aic), likelihood_ratio_tests=tests
+    )
+
+
+def _check_comparable(fits: Mapping[str, Reopened]) -> None:
+    first_id, first = next(iter(fits.items()))
     for name, other in fits.items():
         stored = other.fit
         if stored.model.method != "mle" or stored.aic is None or stored.bic is None:
@@ -50,46 +78,44 @@ def compare(fits: Mapping[str, Reopened]) -> Comparison:
                 f"The fits {first_id} and {name} differ in their {difference}, so their "
                 f"likelihoods cannot be compared. Fit both to the same values."
             )
-        figures[name] = (
-            stored.log_likelihood or 0.0,
-            stored.degrees_of_freedom,
-            stored.aic,
-            stored.bic,
-        )
-    best_aic, best_bic = np.min([row[2:] for row in figures.values()], axis=0)
-    ranked = [
+
+
+def _ranked(fits: Mapping[str, ExtremesFit]) -> list[Ranked]:
+    figures = np.array([[fit.log_likelihood, fit.aic, fit.bic] for fit in fits.values()])
+    _, best_aic, best_bic = figures.min(axis=0)
+    return [
         Ranked(
             fit_id=name,
             log_likelihood=height,
-            degrees_of_freedom=freedom,
+            degrees_of_freedom=fits[name].degrees_of_freedom,
             aic=aic,
             bic=bic,
             delta_aic=aic - best_aic,
             delta_bic=bic - best_bic,
         )
-        for name, (height, freedom, aic, bic) in figures.items()
+        for name, (height, aic, bic) in zip(fits, figures, strict=True)
     ]
-    tests = []
-    for simpler in ranked:
-        for fuller in ranked:
-            freedom = fuller.degrees_of_freedom - simpler.degrees_of_freedom
-            if freedom > 0.01 and _nested(fits[simpler.fit_id], fits[fuller.fit_id]):
-                statistic = max(2 * (fuller.log_likelihood - simpler.log_likelihood), 0.0)
-                tests.append(
-                    RatioTest(
-                        simpler=simpler.fit_id,
-                        fuller=fuller.fit_id,
-                        statistic=statistic,
-                        degrees_of_freedom=freedom,
-                        p_value=chdtrc(max(freedom, 1), statistic),
-                    )
-                )
-    return Comparison(
-        fits=sorted(ranked, key=lambda entry: entry.aic), likelihood_ratio_tests=tests
+
+
+def _ratio_test(simpler: Ranked, fuller: Ranked) -> RatioTest:
+    """2 (l1 - l0) is chi-squared if the simpler model holds (Wilks 1938).
+
+    l1 and l0 are the two log-likelihoods. The degrees of freedom are the fuller model's extra
+    ones, and by our own rule at least 1, so that a nearly straight smooth is not favoured.
+    """
+    freedom = fuller.degrees_of_freedom - simpler.degrees_of_freedom
+    statistic = max(2 * (fuller.log_likelihood - simpler.log_likelihood), 0.0)
+    return RatioTest(
+        simpler=simpler.fit_id,
+        fuller=fuller.fit_id,
+        statistic=statistic,
+        degrees_of_freedom=freedom,
+        p_value=chdtrc(max(freedom, 1), statistic),
     )
 
 
 def _difference(one: Reopened, other: Reopened) -> str | None:
+    """What keeps two likelihoods from being compared, if anything."""
     ours, theirs = one.predictors.data, other.predictors.data
     if one.fit.model.type != other.fit.model.type and (ours.exposure or theirs.exposure):
         return "kind of model"
@@ -106,6 +132,7 @@ def _difference(one: Reopened, other: Reopened) -> str | None:
 
 
 def _nested(simpler: Reopened, fuller: Reopened) -> bool:
+    """Whether every distribution of the simpler model is one of the fuller model's."""
     small, large = simpler.predictors, fuller.predictors
     inner, outer = (each.matrices(each.data.frame) for each in (small, large))
     # A proportional scale is a constant one only while the location is constant.
@@ -117,5 +144,6 @@ def _nested(simpler: Reopened, fuller: Reopened) -> bool:
 
 
 def _spans(outer: Floats, inner: Floats) -> bool:
+    """Whether each column of `inner` is a linear combination of those of `outer`."""
     outer, inner = (matrix / np.abs(matrix).max(axis=0) for matrix in (outer, inner))
-    return bool(np.abs(outer @ np.linalg.lstsq(outer, inner)[0] - inner).max() < 1e-7)
+    return bool(np.abs(outer @ np.linalg.lstsq(outer, inner)[0] - inner).max() < _SPANNED_WITHIN)

@@ -15,10 +15,24 @@ from models.numerics.distributions.gev import Gev, stretch
 
 # A power of the intensity that falls about linearly to an end point, and so can be optimised.
 POWER = 0.2
+# Coefficient vectors times slots at once, which bounds the memory.
 _BATCH_CELLS = 500_000
+# Exponents are kept to where exp cannot overflow, even in a product; exp(-800) is exactly 0.
+_LARGEST_EXPONENT, _VANISHING = 300, 800
+# Enough for bisection alone to reach the last digit.
+_MOST_STEPS = 60
+# A level is settled to this share of the scale, plus two units in its own last place.
+_TOLERANCE, _LAST_PLACES = 1e-13, 4e-16
 
 
 class Intensity:
+    """L(x) = sum of weight (1 + shape (x - location)/scale)^(-1/shape), over the years' slots.
+
+    A slot is a block, with the weight 1, or a day, with its share of a year. A `gpd` has its
+    location at the threshold, and its weight multiplied by the rate. This is the mean of the
+    Poisson count of events above x (Coles 2001), so none comes with the chance exp(-L(x)).
+    """
+
     def __init__(self, predictors: Predictors, years: Ints, given: Mapping[str, float]) -> None:
         self._predictors = predictors
         frame, weights = predictors.data.slots(years, given)
@@ -31,6 +45,7 @@ class Intensity:
         return float(self.matrices["threshold"].max()) if "threshold" in self.matrices else -np.inf
 
     def needs_years(self) -> "Intensity":
+        """Itself, unless the fit does not know how long a year is."""
         exposure = self._predictors.data.exposure
         if exposure and not exposure.dated:
             raise DataError("The series has no dates. Fit it again with `model.per_year`.")
@@ -47,6 +62,7 @@ class Intensity:
         return law, weights
 
     def above(self, coefficients: Floats, level: float) -> Floats:
+        """L(`level`), for each vector of coefficients."""
         return np.concatenate(
             [_total(*self.parts(part), level)[0] for part in self._split(coefficients)]
         )
@@ -56,18 +72,22 @@ class Intensity:
         power = self.above(coefficients, level) ** POWER
         if (past := power == 0).any():
             law, _ = self.parts(coefficients[past])
-            power[past] = np.minimum(1 + law.shape * (level - law.location) / law.scale, 0).max(
-                axis=1
-            )
+            support = 1 + law.shape * (level - law.location) / law.scale
+            power[past] = np.minimum(support, 0).max(axis=1)
         return power
 
     def level(self, coefficients: Floats, intensity: float) -> Floats:
+        """The inverse of `above`."""
         return np.concatenate(
             [_solve(*self.parts(part), intensity) for part in self._split(coefficients)]
         )
 
     def nearness_of_end(self, coefficients: Floats, reference: float) -> Floats:
-        """1/(end point - reference): smooth through zero, where the end point goes to infinity."""
+        """1/(end point - reference) = -shape / (scale - shape (location - reference)).
+
+        The end point is the highest slot's location - scale/shape. Our own rule: this form passes
+        smoothly through zero where the end point goes to infinity, so it can be given limits.
+        """
         law, _ = self.parts(coefficients)
         room = np.maximum(
             law.scale - np.minimum(law.shape, 0) * (law.location - reference), 1e-9 * law.scale
@@ -79,32 +99,37 @@ class Intensity:
 
 
 def _total(law: Gev, weights: Floats, level: Floats | float) -> tuple[Floats, Floats]:
-    """The intensity, and how fast it falls with the level."""
-    reduced = np.clip(law.reduced(level), -300, 800)
+    """L, and its fall -dL/dx = sum of weight exp(-(1 + shape) h)/scale at the reduced level h."""
+    reduced = np.clip(law.reduced(level), -_LARGEST_EXPONENT, _VANISHING)
     terms = weights * np.exp(-reduced)
-    fall = terms * np.exp(np.clip(-law.shape * reduced, -300, 300)) / law.scale
+    fall = (
+        terms
+        * np.exp(np.clip(-law.shape * reduced, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        / law.scale
+    )
     return terms.sum(axis=1), fall.sum(axis=1)
 
 
 def _solve(law: Gev, weights: Floats, intensity: float) -> Floats:
-    """Newton's method on the log intensity, kept inside a bracket."""
-    alone = law.location + law.scale * stretch(
-        np.log(weights.sum(axis=1, keepdims=True) / intensity), law.shape
-    )
+    """The x with L(x) = `intensity`, by Newton's method on ln L, kept inside a bracket.
+
+    If all slots were like one of them, x = location + scale ((W/L)^shape - 1)/shape for their
+    total weight W: the return level of Coles (2001). The least and greatest of these bracket x.
+    """
+    reduced = np.log(weights.sum(axis=1, keepdims=True) / intensity)
+    alone = law.location + law.scale * stretch(reduced, law.shape)
     low, high = alone.min(axis=1), alone.max(axis=1)
-    level, tolerance = high, 1e-13 * law.scale.mean(axis=1) + 4e-16 * np.abs(high)
-    for _ in range(60 * (alone.shape[1] > 1)):
+    if alone.shape[1] == 1:
+        return np.asarray(high)
+    level, tolerance = high, _TOLERANCE * law.scale.mean(axis=1) + _LAST_PLACES * np.abs(high)
+    for _ in range(_MOST_STEPS):
         total, fall = _total(law, weights, level[:, None])
-        low, high = (
-            np.where(total > intensity, level, low),
-            np.where(total > intensity, high, level),
-        )
+        too_low = total > intensity
+        low, high = np.where(too_low, level, low), np.where(too_low, high, level)
         with np.errstate(divide="ignore", invalid="ignore"):
             newton = level + np.log(total / intensity) * total / fall
-        previous, level = (
-            level,
-            np.where((newton >= low) & (newton <= high), newton, (low + high) / 2),
-        )
+        previous = level
+        level = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
         if (np.abs(level - previous) <= tolerance).all():
             break
     return np.asarray(level)

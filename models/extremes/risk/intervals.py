@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from models.arrays import Floats
 from models.base import DataError, Frozen
-from models.extremes.fit import reopen
 from models.extremes.fitting.problem import size_problem
+from models.extremes.preparation import reopen
 from models.extremes.result import ExtremesFit
 from models.extremes.risk.intensity import Intensity
 from models.extremes.risk.profile import Function, Profile, slope_of
@@ -19,14 +19,21 @@ from models.records.series import Series
 
 IntervalMethod = Literal["profile", "delta", "bootstrap", "posterior"]
 
+# They let a covariance be factorised though an error is zero, or two coefficients are twins.
+_SMALLEST_ERROR, _JITTER = 1e-150, 1e-13
+
 
 class IntervalOptions(Frozen):
+    """Which kind of interval an answer has, and at what confidence."""
+
     interval: IntervalMethod | Literal["auto"] = "auto"
     """By default the profile likelihood; the posterior or bootstrap where that cannot be had."""
     confidence: Annotated[float, Field(ge=0.5, le=0.999)] = 0.95
 
 
 class Reopened:
+    """A stored fit with its data. Its `estimate` and `draws` are in the model's own sign."""
+
     def __init__(
         self, fit: ExtremesFit, series: Series, options: IntervalOptions | None = None
     ) -> None:
@@ -41,13 +48,23 @@ class Reopened:
 
     @property
     def last_year(self) -> int:
+        """The year at which a changing model is read by default."""
         return self.predictors.data.years[1]
 
     def intensity(self, first: int | None, given: Mapping[str, float], years: int = 1) -> Intensity:
+        """Of `years` years from `first`, with the `given` values in place of those covariates."""
         return Intensity(self.predictors, (first or self.last_year) + np.arange(years), given)
 
     def interval(self, function: Function) -> Floats:
-        """The estimate, and the lower and upper limit. A posterior's estimate is its median."""
+        """The estimate of g = `function`, and its lower and upper limit, with equal tails.
+
+        For the normal quantile z and the covariance V of the coefficients (Coles 2001):
+
+            profile     the range of g where the log-likelihood is within z^2/2 of its maximum
+            delta       g ± z sqrt(d' V d), for the gradient d of g
+            bootstrap   percentiles of g over the draws (Efron and Tibshirani 1993)
+            posterior   the same, with their median as the estimate
+        """
         tails = np.array([0.5, (1 - self.confidence) / 2, (1 + self.confidence) / 2])
         if self.method == "posterior":
             assert self.draws is not None
@@ -63,8 +80,8 @@ class Reopened:
     @cached_property
     def _axes(self) -> Floats:
         """A Cholesky factor, by way of the correlations: coefficients differ hugely in size."""
-        errors = np.maximum(np.sqrt(np.diag(self._covariance)), 1e-150)
-        correlation = self._covariance / np.outer(errors, errors) + 1e-13 * np.eye(len(errors))
+        errors = np.maximum(np.sqrt(np.diag(self._covariance)), _SMALLEST_ERROR)
+        correlation = self._covariance / np.outer(errors, errors) + _JITTER * np.eye(len(errors))
         return np.asarray(errors[:, None] * np.linalg.cholesky(correlation))
 
     @cached_property

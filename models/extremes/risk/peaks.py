@@ -1,4 +1,4 @@
-"""How large the next peak above a higher threshold will be (Padoan and Rizzelli).
+"""How large the next peak above a higher threshold will be (Padoan and Rizzelli 2023).
 
 A generalised Pareto excess stays one above any higher threshold. With a share f of the values
 above the fitted threshold u, the threshold that a share p passes is
@@ -16,10 +16,15 @@ from models.extremes.risk.questions import Answer, Climate, header
 from models.numerics.distributions.gev import reduce, stretch
 from models.numerics.intervals import Range, as_range
 
-_POINTS = 200
+# A density is given at this many points, between these two quantiles.
+_POINTS, _FIRST_QUANTILE, _LAST_QUANTILE = 200, 1e-4, 0.999
+# So that a `p` equal to the fitted share is not refused for its rounding.
+_ROUNDING = 1e-9
 
 
 class Prediction(Frozen):
+    """A predictive distribution: its median, an interval with equal tails, and its density."""
+
     median: float
     lower: float
     upper: float
@@ -28,6 +33,8 @@ class Prediction(Frozen):
 
 
 class PeakForecast(Frozen):
+    """The next peak above a higher threshold, and its excess over that threshold."""
+
     p: Range
     """The share of values that are peaks above `threshold`."""
     threshold: Range
@@ -37,6 +44,8 @@ class PeakForecast(Frozen):
 
 
 class PredictivePeaks(Answer):
+    """The next peak, from the estimate alone and from the posterior."""
+
     plug_in: PeakForecast
     posterior: PeakForecast | None
     """Averaged over the draws of a Bayesian fit."""
@@ -53,6 +62,7 @@ class _Mixture:
     shape: Floats
 
     def quantile(self, p: float) -> float:
+        """The x with mean exp(-h(x)) = 1 - p, for the parts' reduced values h."""
         from scipy.optimize import brentq
 
         each = self.start + self.scale * stretch(-np.log1p(-p), self.shape)
@@ -65,18 +75,25 @@ class _Mixture:
             return float(low)
         return float(brentq(surplus, low, high, xtol=1e-9 * np.median(self.scale), maxiter=1000))
 
-    def describe(self, confidence: float, sign: float) -> Prediction:
-        lower, upper = sorted(sign * self.quantile((1 + side * confidence) / 2) for side in (-1, 1))
-        values = np.linspace(self.quantile(1e-4), self.quantile(0.999), _POINTS)
+    def density(self, values: Floats) -> Floats:
+        """The mean over the parts of exp(-(1 + shape) h)/scale, where the reduced value h >= 0."""
         reduced = self._reduced(values[:, None])
         inside = (reduced >= 0) & np.isfinite(reduced)
-        heights = inside * np.exp(-(1 + self.shape) * np.where(inside, reduced, 0)) / self.scale
+        heights = np.exp(-(1 + self.shape) * np.where(inside, reduced, 0)) / self.scale
+        return np.asarray(np.where(inside, heights, 0.0).mean(axis=1))
+
+    def describe(self, confidence: float, sign: float) -> Prediction:
+        """In the user's sign, with equal tails and the values ascending."""
+        lower, upper = sorted(sign * self.quantile((1 + side * confidence) / 2) for side in (-1, 1))
+        values = np.linspace(self.quantile(_FIRST_QUANTILE), self.quantile(_LAST_QUANTILE), _POINTS)
+        if sign < 0:
+            values = np.flip(values)
         return Prediction(
             median=sign * self.quantile(0.5),
             lower=lower,
             upper=upper,
-            values=(sign * values)[:: int(sign)].tolist(),
-            density=heights.mean(axis=1)[:: int(sign)].tolist(),
+            values=(sign * values).tolist(),
+            density=self.density(values).tolist(),
         )
 
     def _reduced(self, x: Floats | float) -> Floats:
@@ -93,7 +110,12 @@ def forecast_peak(
     confidence: float = 0.95,
     sign: float = 1.0,
 ) -> PeakForecast:
-    """From one estimate or many draws. With `c`, the gap to the end point is divided by c."""
+    """The peak above the threshold that a share `p` passes, from one estimate or many draws.
+
+    Padoan and Rizzelli (2023), equation (3.1), and its mean over the draws, (3.4). `share` is f,
+    their k/n. With `c`, the gap to the end point is divided by c: p = f c^(1/shape) (section 4).
+    """
+    # ln(f/p), for the share f above the fitted threshold.
     rarity = -np.log(c) / shape if c else np.full(len(shape), np.log(share / (p or share)))
     higher = threshold + scale * stretch(rarity, shape)
     higher_scale = scale * np.exp(shape * rarity)
@@ -103,7 +125,7 @@ def forecast_peak(
         p=as_range(np.quantile(share * np.exp(-rarity), tails)),
         threshold=as_range(sign * np.quantile(higher, tails)),
         end_point=as_range(np.full(3, sign * np.quantile(ends, 0.5, method="nearest"))).estimate,
-        excess=_Mixture(0 * higher, higher_scale, shape).describe(confidence, 1.0),
+        excess=_Mixture(np.zeros_like(higher), higher_scale, shape).describe(confidence, sign=1.0),
         peak=_Mixture(higher, higher_scale, shape).describe(confidence, sign),
     )
 
@@ -111,6 +133,7 @@ def forecast_peak(
 def predictive_peaks(
     fit: Reopened, p: float | None, c: float | None, at: Climate
 ) -> PredictivePeaks:
+    """`forecast_peak` for a `gpd` fit in the climate `at`."""
     exposure, intensity = fit.predictors.data.exposure, fit.intensity(at.year, at.covariates)
     if exposure is None or fit.fit.model.type != "gpd":
         raise DataError(f"Predictive peaks need a `gpd` fit, and this is `{fit.fit.model.type}`.")
@@ -122,30 +145,28 @@ def predictive_peaks(
     )
     law, _ = intensity.parts(fit.estimate[None])
     rate = fit.predictors.linear("log_rate", fit.estimate, intensity.matrices)[middle]
-    share, threshold = (
-        float(np.exp(rate) * exposure.durations.mean()),
-        float(law.location[0, middle]),
-    )
-    if p is not None and p > share * (1 + 1e-9):
+    share = float(np.exp(rate) * exposure.durations.mean())
+    threshold = float(law.location[0, middle])
+    if p is not None and p > share * (1 + _ROUNDING):
         raise DataError(
             f"`p` is {p:g}. It can be at most {share:.6g}, the share above the threshold."
         )
     if c is not None and law.shape[0, middle] >= 0:
         raise DataError("The fitted tail has no end point, so `c` has no meaning. Ask with `p`.")
 
-    def forecast(coefficients: Floats) -> tuple[PeakForecast, int]:
-        law = fit.predictors.distribution(
-            coefficients, {k: m[[middle]] for k, m in intensity.matrices.items()}
-        )
-        kept = (law.shape[:, 0] < 0) | (c is None)
-        scale, shape = law.scale[kept, 0], law.shape[kept, 0]
-        return forecast_peak(scale, shape, threshold, share, p, c, fit.confidence, fit.sign), int(
-            (~kept).sum()
-        )
+    day = {name: matrix[[middle]] for name, matrix in intensity.matrices.items()}
 
-    posterior, left_out = (
-        forecast(fit.draws) if fit.draws is not None and fit.method == "posterior" else (None, 0)
-    )
+    def forecast(coefficients: Floats) -> tuple[PeakForecast, int]:
+        law = fit.predictors.distribution(coefficients, day)
+        scale, shape = law.scale[:, 0], law.shape[:, 0]
+        if c is not None:
+            scale, shape = scale[shape < 0], shape[shape < 0]
+        found = forecast_peak(scale, shape, threshold, share, p, c, fit.confidence, fit.sign)
+        return found, len(coefficients) - len(shape)
+
+    posterior, left_out = None, 0
+    if fit.draws is not None and fit.method == "posterior":
+        posterior, left_out = forecast(fit.draws)
     return PredictivePeaks(
         **header(fit, at),
         plug_in=forecast(fit.estimate[None])[0],

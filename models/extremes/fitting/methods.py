@@ -1,0 +1,122 @@
+"""Running the method that a spec names, and joining its result to that of the rate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from models.arrays import Floats
+from models.base import DataError
+from models.extremes.fitting import posterior
+from models.extremes.fitting.estimate import (
+    Estimate,
+    by_likelihood,
+    by_moments,
+    maximum_likelihood,
+)
+from models.extremes.fitting.problem import Problem, rate_problem
+from models.extremes.fitting.resampling import Simulator
+from models.extremes.predictors import Predictors
+from models.extremes.result import (
+    Convergence,
+)
+from models.extremes.spec import MOMENT_METHODS, ExtremesSpec
+from models.progress import Progress
+
+# Moment estimates have no information matrix, so their errors always come from a bootstrap.
+_DRAWS_FOR_MOMENTS = 1000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of the size problem, in its own coordinates."""
+
+    spec: ExtremesSpec  # with the method or the priors that were used
+    mode: Estimate  # where the likelihood and the residuals are taken
+    summary: Estimate  # what is reported
+    draws: Floats | None
+    chains: dict[str, Convergence]
+
+
+def estimate_sizes(
+    predictors: Predictors,
+    problem: Problem,
+    sign: float,
+    bootstrap: int | None,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Outcome:
+    """Estimate the location, scale and shape by the spec's method."""
+    spec = predictors.spec
+    if spec.method in MOMENT_METHODS:
+        return _moments(predictors, problem, bootstrap or _DRAWS_FOR_MOMENTS, rng, progress)
+    mode = by_likelihood(predictors, problem, spec.method)
+    if spec.method == "bayes":
+        return _posterior(predictors, problem, mode, sign, rng, progress)
+    resolved = spec.model_copy(update={"method": "shape_prior" if mode.shape_prior_sd else "mle"})
+    draws = None
+    if bootstrap:
+        draws = Simulator(predictors, problem, mode).bootstrap(bootstrap, rng, progress)
+    return Outcome(resolved, mode, mode, draws, chains={})
+
+
+def _moments(
+    predictors: Predictors,
+    problem: Problem,
+    count: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Outcome:
+    """The moment estimate, with the covariance of `count` parametric bootstrap draws."""
+    point = by_moments(predictors, problem.values)
+    size = len(point)
+    mode = Estimate(point, np.zeros((size, size)), log_weights=np.empty(0), freedom=size)
+    draws = Simulator(predictors, problem, mode).bootstrap(count, rng, progress)
+    summary = replace(mode, covariance=np.atleast_2d(np.cov(draws.T)))
+    return Outcome(predictors.spec, mode, summary, draws, chains={})
+
+
+def _posterior(
+    predictors: Predictors,
+    problem: Problem,
+    mode: Estimate,
+    sign: float,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Outcome:
+    """The mean and covariance of the pooled chains, which start round `mode`."""
+    spec, size = predictors.spec, len(mode.point)
+    names, signs = predictors.names[:size], predictors.signs(sign)[:size]
+    priors = posterior.stated_priors(names, problem, spec.priors, signs)
+    chains = posterior.sample_posterior(problem, mode, priors, signs, rng, progress)
+    draws = np.concatenate(chains)
+    covariance = np.atleast_2d(np.cov(draws.T))
+    summary = Estimate(draws.mean(axis=0), covariance, mode.log_weights, mode.freedom)
+    natural = problem.natural(chains)
+    mixing = {name: posterior.convergence(natural[..., k]) for k, name in enumerate(names)}
+    return Outcome(spec.model_copy(update={"priors": priors}), mode, summary, draws, mixing)
+
+
+def all_coefficients(
+    predictors: Predictors, problem: Problem, outcome: Outcome, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats | None]:
+    """The estimate, covariance and draws in the user's unit, followed by a `gpd`'s log rate.
+
+    The likelihood is a product of one for the sizes and one for the counts (Davison and Smith
+    1990), so the covariance is block diagonal. The rate's draws are from its normal approximation.
+    """
+    parts = [(problem, outcome.summary)]
+    draws = None if outcome.draws is None else problem.natural(outcome.draws)
+    if "log_rate" in predictors.terms:
+        rates = rate_problem(predictors)
+        if (rate := maximum_likelihood(rates, np.zeros(len(rates.offset)))) is None:
+            raise DataError("The rate of peaks cannot be fitted. Give `model.rate` fewer terms.")
+        parts.append((rates, rate))
+        if draws is not None:
+            drawn = rng.multivariate_normal(
+                rate.point, rate.covariance, len(draws), method="cholesky"
+            )
+            draws = np.hstack([draws, rates.natural(drawn)])
+    estimate = np.concatenate([part.natural(found.point) for part, found in parts])
+    blocks = [part.to_natural @ found.covariance @ part.to_natural.T for part, found in parts]
+    return estimate, np.asarray(block_diag(*blocks)), draws

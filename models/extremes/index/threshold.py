@@ -1,0 +1,106 @@
+"""The threshold at which the extremal index is read. The automatic rules are our own."""
+
+import numpy as np
+
+from models.arrays import Ints
+from models.extremes.clusters import cluster_starts
+from models.extremes.data.dataset import ThresholdCurve
+from models.extremes.data.observed import Observed
+from models.extremes.data.thresholds import constant, fixed_threshold
+from models.extremes.index import paths
+from models.extremes.index.spec import (
+    ExtremalIndex,
+    Stretch,
+)
+from models.extremes.spec import QuantileThreshold
+from models.extremes.terms import Harmonics, Term
+from models.records.series import Series
+
+# The stable stretch is looked for among these shares of the values, and spans a doubling of k.
+_LOWEST_SHARE, _HIGHEST_SHARE, _POINTS_A_DOUBLING = 0.01, 0.1, 8
+# In a short record those shares are too few values, and k runs between these instead.
+_SHORT_LOWEST, _SHORT_HIGHEST = 20, 60
+# Added to the spread of a path that sits on its bound of 1, where it is flat for no good reason.
+_BOUND_PENALTY = 0.02
+# The quantile whose exceedances show whether there is a season, and which then follows it.
+_HIGH_QUANTILE = 0.95
+_YEARS_FOR_A_TREND = 20
+# A season can be seen only in this many years, with this many values in each.
+_FEWEST_YEARS, _FEWEST_A_YEAR = 3, 3
+# Bunching must matter, and be beyond chance: by Rayleigh's test, exp(-2.5^2) is 0.002.
+_SEASONAL_ABOVE, _BEYOND_CHANCE = 0.25, 2.5
+# Exceedances this close count as one spell in that test.
+_SPELL_RUN = 3
+
+
+def index_threshold(
+    spec: ExtremalIndex, observed: Observed, series: Series, sign: float
+) -> tuple[ThresholdCurve, paths.Ranked, Stretch | None]:
+    """The threshold, the record ranked against it and, if it was chosen here, the stable stretch.
+
+    A season looks like clustering, so an automatic threshold follows the season if there is one.
+    """
+    if spec.threshold != "auto":
+        curve = fixed_threshold(observed, spec.threshold, sign)
+        return curve, _ranked(observed, curve), None
+    curve = constant(0.0)
+    high = np.flatnonzero(observed.values > np.quantile(observed.values, _HIGH_QUANTILE))
+    if is_seasonal(observed, series, high):
+        terms: list[Term] = [Harmonics(type="harmonics", order=2)]
+        if observed.years[1] - observed.years[0] >= _YEARS_FOR_A_TREND:
+            terms.append("time")
+        seasonal = fixed_threshold(
+            observed, QuantileThreshold(quantile=_HIGH_QUANTILE, terms=terms), sign
+        )
+        # In a dry season it would sink to zero, and make extremes of the dry days.
+        if seasonal.at(observed.frame).min() > observed.values.min():
+            curve = seasonal
+    record = _ranked(observed, curve)
+    k, stable = stable_stretch(record)
+    coefficients = curve.coefficients.copy()
+    coefficients[0] += record.descending[k]
+    return ThresholdCurve(curve.terms, coefficients), record, stable
+
+
+def _ranked(observed: Observed, curve: ThresholdCurve) -> paths.Ranked:
+    values = observed.values - curve.at(observed.frame) if curve.terms else observed.values
+    return paths.Ranked(values, observed.stretch)
+
+
+def stable_stretch(record: paths.Ranked) -> tuple[int, Stretch]:
+    """The middle k of the doubling over which the intervals estimator varies least, and its ends.
+
+    A small k is noisy and a large one biased, so the path is flattest between the two.
+    """
+    highest = int(max(_HIGHEST_SHARE * record.size, min(record.size // 3, _SHORT_HIGHEST)))
+    lowest = min(max(_LOWEST_SHARE * record.size, _SHORT_LOWEST), highest / 2)
+    points = 1 + round(_POINTS_A_DOUBLING * np.log2(highest / lowest))
+    k = np.geomspace(lowest, highest, points).astype(int)
+    unused = paths.Tuning(run=1, block_length=2, delta=0.5)  # the intervals estimator needs none
+    path = paths.estimates_at(record, k, unused)["intervals"]
+    windows = np.lib.stride_tricks.sliding_window_view(path, _POINTS_A_DOUBLING + 1)
+    unrest = np.nan_to_num(
+        windows.std(axis=1) + _BOUND_PENALTY * (windows == 1).mean(axis=1), nan=np.inf
+    )
+    first = len(unrest) - 1 - int(unrest[::-1].argmin())  # of equals, the one with most data
+    ends = record.above[k[[first, first + _POINTS_A_DOUBLING]]]
+    return int(k[first + _POINTS_A_DOUBLING // 2]), Stretch(first_k=ends[0], last_k=ends[1])
+
+
+def is_seasonal(observed: Observed, series: Series, places: Ints) -> bool:
+    """Whether the exceedances at `places` favour one time of year, more than all the values do.
+
+    Bunching is the distance between the two means of exp(2 pi i j t), for the time of year t and
+    the larger of the harmonics j = 1 and 2.
+    """
+    if (
+        series.time is None
+        or (observed.per_year or 0) < _FEWEST_A_YEAR
+        or np.ptp(observed.frame.time) < _FEWEST_YEARS
+        or not len(places)
+    ):
+        return False
+    turns = np.exp(2j * np.pi * np.outer([1, 2], observed.frame.season))
+    bunching = np.abs(turns[:, places].mean(axis=1) - turns.mean(axis=1)).max()
+    spells = len(cluster_starts(places, observed.stretch, _SPELL_RUN))
+    return bool(bunching > max(_SEASONAL_ABOVE, _BEYOND_CHANCE / np.sqrt(spells)))

@@ -1,0 +1,13 @@
+"""Ranks with ties."""
+
+import numpy as np
+
+from models.arrays import Floats
+
+
+def mean_ranks(values: Floats) -> Floats:
+    """Ranks from 1 among all the entries, in their own shape. Ties share their mean rank."""
+    # This is scipy.stats.rankdata. Every fit needs it, and importing scipy.stats would add about
+    # 0.5 s and 40 MB to a worker's first one.
+    _, group, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(np.cumsum(ties) - (ties - 1) / 2)[group.reshape(values.shape)]
