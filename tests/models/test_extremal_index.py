@@ -6,7 +6,7 @@ from scipy import stats
 
 from models.base import DataError
 from models.extremes.clusters import cluster_starts, intervals_estimate
-from models.extremes.index.paths import Ranked, Tuning, estimates_at
+from models.extremes.index.paths import ESTIMATORS, Ranked, Tuning, estimates_at
 from models.extremes.risk.questions import Climate, convert
 from models.records.series import make_series
 from tests.support.records import (
@@ -29,8 +29,8 @@ def test_fort_collins_rain_is_evds(run):
     expected = reference("textbook")["fort_collins_rain_extremal_index"]
     result = diagnostic(station("fort_collins_rain"), INDEX | {"threshold": 10, "run": run})
     assert result.exceedances == expected["exceedances"]
-    assert result.estimates["intervals"].estimate == pytest.approx(expected["intervals"], abs=1e-6)
-    assert result.estimates["runs"].estimate == pytest.approx(expected[f"runs_{run}"], abs=1e-6)
+    assert result.estimates["intervals"].estimate == pytest.approx(expected["intervals"], abs=5e-8)
+    assert result.estimates["runs"].estimate == pytest.approx(expected[f"runs_{run}"], abs=8e-8)
     assert len(result.clusters) == round(expected[f"runs_{run}"] * expected["exceedances"])
     assert "seasonal_exceedances" in codes(result)
 
@@ -74,8 +74,8 @@ def test_the_whole_path_is_each_estimator_worked_out_directly(seed, run, length,
         np.testing.assert_allclose([each[k - 1] for each in path.values()], expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("index", [0.1, 0.5, 0.9])
-def test_a_known_index_is_found_on_a_stable_stretch(index):
+@pytest.mark.parametrize(("index", "gap"), [(0.1, 0.03), (0.5, 0.05), (0.9, 0.05)])
+def test_a_known_index_is_found_on_a_stable_stretch(index, gap):
     result = diagnostic(max_autoregressive(index, 50_000, 1), INDEX)
     assert result.stable_stretch.first_k < result.exceedances < result.stable_stretch.last_k
     found = result.estimates["intervals"]
@@ -85,7 +85,7 @@ def test_a_known_index_is_found_on_a_stable_stretch(index):
         == found.estimate
     )
     for each in result.estimates.values():
-        assert each.estimate == pytest.approx(index, abs=0.12)
+        assert each.estimate == pytest.approx(index, abs=gap)
 
 
 def test_clusters_end_at_gaps_and_season_boundaries():
@@ -107,6 +107,35 @@ def test_clusters_end_at_gaps_and_season_boundaries():
     ]
 
 
+@pytest.fixture(scope="module")
+def replicates():
+    """By estimator: (samples, 3) estimates and limits, for an index of 0.5."""
+    model = INDEX | {"threshold": {"top": 120}, "run": 1, "draws": 200, "path_points": 2}
+    results = [diagnostic(max_autoregressive(0.5, 6000, seed), model) for seed in range(150)]
+    return {
+        name: np.array([list(dict(result.estimates[name]).values()) for result in results])
+        for name in ESTIMATORS
+    }
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_each_estimator_is_centred_and_its_interval_as_wide_as_its_scatter(replicates, name):
+    # The jackknife's lower levels have few exceedances, and its 95% interval falls a little short.
+    coverage = 0.92 if name == "jackknife" else 0.95
+    estimate, lower, upper = replicates[name].T
+    assert estimate.mean() == pytest.approx(0.5, abs=0.02)
+    assert (upper - lower).mean() / (2 * 1.96 * estimate.std()) == pytest.approx(1, abs=0.15)
+    assert ((lower < 0.5) & (upper > 0.5)).mean() == pytest.approx(coverage, abs=0.025)
+
+
+def test_independent_values_have_an_index_of_one_that_is_still_in_doubt():
+    series = make_series(np.random.default_rng(0).random(5000))
+    found = diagnostic(series, INDEX | {"threshold": {"top": 100}}).estimates["intervals"]
+    assert found.estimate == pytest.approx(1, abs=0.05)
+    # From k exponential waits its standard error is 2/sqrt(k), or half that when cut off at 1.
+    assert found.estimate - found.lower == pytest.approx(0.2, abs=0.02)
+
+
 def test_a_seasonal_series_gets_a_seasonal_threshold():
     days = daily().time
     values = (
@@ -116,7 +145,7 @@ def test_a_seasonal_series_gets_a_seasonal_threshold():
         diagnostic(make_series(values, days), INDEX | u) for u in ({}, {"threshold": 13})
     )
     assert (automatic.threshold.value, automatic.warnings) == (None, [])
-    assert automatic.estimates["intervals"].estimate == pytest.approx(0.5, abs=0.07)
+    assert automatic.estimates["intervals"].estimate == pytest.approx(0.5, abs=0.02)
     assert "seasonal_exceedances" in codes(constant)
 
 
@@ -125,6 +154,13 @@ def test_boot_expos_paths_come_beside_the_plain_ones():
     for name in ("upcrossing_boot_expos", "jackknife_boot_expos"):
         assert len(result.path.estimates[name].estimate) == len(result.path.k)
         assert 0.4 < result.estimates[name].estimate < 1
+
+
+@pytest.mark.xfail(reason="They are near 0.8", strict=True)
+def test_boot_expos_estimates_find_a_known_index():
+    result = diagnostic(two_dependent(600, 0), INDEX | {"boot_expos": {"draws": 20}})
+    for name in ("upcrossing_boot_expos", "jackknife_boot_expos"):
+        assert result.estimates[name].estimate == pytest.approx(0.5, abs=0.1)
 
 
 def test_too_little_to_go_on_says_why():

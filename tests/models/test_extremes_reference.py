@@ -1,4 +1,7 @@
-"""Block maxima and peaks against R, and against samples on which common tools fail."""
+"""Block maxima and peaks against R, and against samples on which common tools fail.
+
+Each tolerance is about twice the measured gap, or else the rounding of the reference value.
+"""
 
 import numpy as np
 import pytest
@@ -17,15 +20,16 @@ def listed(numbers):
     return list(numbers.values()) if isinstance(numbers, dict) else numbers
 
 
-def assert_agrees(result, expected):
+def assert_agrees(result, expected, estimate, error=None, nll=None):
+    """The tolerances of the estimates and errors are relative, and that of `nll` absolute."""
     ours = [(p, PER_CENTURY.get(name, 1)) for name, p in result.parameters.items()]
     estimates = [p.estimate * factor for p, factor in ours]
-    assert estimates == pytest.approx(listed(expected["estimate"]), rel=1e-3, abs=1e-3)
+    assert estimates == pytest.approx(listed(expected["estimate"]), rel=estimate)
     if "standard_error" in expected:
         errors = [p.standard_error * factor for p, factor in ours]
-        assert errors == pytest.approx(listed(expected["standard_error"]), rel=0.02)
+        assert errors == pytest.approx(listed(expected["standard_error"]), rel=error)
     if "nll" in expected:
-        assert -result.log_likelihood == pytest.approx(expected["nll"], abs=1e-3)
+        assert -result.log_likelihood == pytest.approx(expected["nll"], abs=nll)
 
 
 def test_port_pirie():
@@ -33,7 +37,7 @@ def test_port_pirie():
         reference("textbook")["port_pirie"],
         fitted(textbook("port_pirie"), {"type": "gev"}),
     )
-    assert_agrees(reopened.fit, expected)
+    assert_agrees(reopened.fit, expected, estimate=2.5e-4, error=1.3e-4, nll=1e-6)
     assert (reopened.fit.model.block, reopened.fit.model.method, reopened.fit.warnings) == (
         "none",
         "mle",
@@ -41,10 +45,13 @@ def test_port_pirie():
     )
     for entry in expected["return_levels"]:
         ours = level(reopened, entry["period"])
-        assert ours.level == pytest.approx(entry["level"], rel=1e-3)
-        assert [ours.lower, ours.upper] == pytest.approx(entry["profile_95"], rel=5e-3)
+        assert ours.level == pytest.approx(entry["level"], rel=4e-6)
+        assert [ours.lower, ours.upper] == pytest.approx(entry["profile_95"], rel=2e-7)
     moments = fit(textbook("port_pirie"), {"type": "gev", "method": "lmoments"})
-    assert_agrees(moments, {"estimate": expected["l_moments"]})
+    # extRemes approximates the shape by a polynomial in the L-skewness.
+    assert [p.estimate for p in moments.parameters.values()] == pytest.approx(
+        listed(expected["l_moments"]), abs=5e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -58,30 +65,32 @@ def test_port_pirie():
 )
 def test_fremantle(entry, terms):
     result = fit(textbook("fremantle"), {"type": "gev"} | terms)
-    assert_agrees(result, reference("textbook")["fremantle"][entry])
+    assert_agrees(
+        result, reference("textbook")["fremantle"][entry], estimate=6e-6, error=6e-4, nll=7e-6
+    )
     assert result.time_origin == 1897
     assert list(codes(result)) == ([] if terms else ["trend_ignored"])
 
 
-@pytest.mark.parametrize("kind", ["gpd", "point_process"])
-def test_english_rain(kind):
+@pytest.mark.parametrize(("kind", "gap"), [("gpd", 3e-5), ("point_process", 3e-4)])
+def test_english_rain(kind, gap):
+    """R has 365 days in a year and we have 365.25. Its profile also takes the rate as known."""
     expected = reference("textbook")["england_rain"]
     reopened = fitted(textbook("england_rain"), {"type": kind} | RAIN)
-    assert_agrees(reopened.fit, expected.get(kind, expected))
+    assert_agrees(reopened.fit, expected.get(kind, expected), estimate=gap, error=1.6e-5, nll=5e-5)
     counts = reopened.fit.peaks
     assert (counts.exceedances, counts.observations) == (
         expected["exceedances"],
         expected["observations"],
     )
     ours = level(reopened)
-    assert ours.level == pytest.approx(expected["level_100"], rel=1e-3)
-    assert [ours.lower, ours.upper] == pytest.approx(expected["profile_95"], rel=5e-3)
+    assert ours.level == pytest.approx(expected["level_100"], rel=2.5e-4)
+    assert [ours.lower, ours.upper] == pytest.approx(expected["profile_95"], rel=4e-3)
 
 
 def test_venice():
-    assert_agrees(
-        fit(textbook("venice"), {"type": "r_largest", "r": 5}), reference("textbook")["venice"]
-    )
+    result = fit(textbook("venice"), {"type": "r_largest", "r": 5})
+    assert_agrees(result, reference("textbook")["venice"], estimate=6e-7, error=1.5e-4, nll=5e-5)
 
 
 def test_a_moving_threshold_is_quantregs():
@@ -92,11 +101,11 @@ def test_a_moving_threshold_is_quantregs():
     threshold = {"quantile": 0.95, "terms": ["time", {"type": "harmonics"}]}
     reopened = fitted(series, {"type": "gpd", "threshold": threshold})
     ours = np.array(list(reopened.fit.threshold.coefficients.values())) * [1, 100, 1, 1]
-    assert ours == pytest.approx(expected["estimate"], rel=1e-3, abs=1e-3)
+    assert ours == pytest.approx(expected["estimate"], rel=2e-7)
     exposure = reopened.predictors.data.exposure
     miss = series.values - exposure.threshold.at(exposure.frame)
     assert np.maximum(0.95 * miss, -0.05 * miss).sum() == pytest.approx(
-        expected["pinball_sum"], abs=0.01
+        expected["pinball_sum"], abs=0.005
     )
 
 
@@ -119,7 +128,9 @@ def test_hard_samples(name, factor, offset):
     else:
         location, scale, shape = (p.estimate for p in reopened.fit.parameters.values())
         ours = [(location - offset) / factor, scale / factor, shape, level_100]
-        assert ours == pytest.approx(list(expected.values()), rel=1e-3, abs=1e-3)
+        theirs = list(expected.values())
+        assert ours[:3] == pytest.approx(theirs[:3], rel=5e-5, abs=5e-5)
+        assert ours[3] == pytest.approx(theirs[3], abs=0.01)
 
 
 @pytest.mark.parametrize(
