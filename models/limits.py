@@ -27,6 +27,7 @@ def check_forecast_size(steps: int, quantiles: int, draws: int, points: int) -> 
 
 
 def check_backtest_size(models: int, years: int, quantiles: int, draws: int, points: int) -> None:
+    """Each year's forecast, then the scores' memory, then the time of all the bootstraps."""
     check_forecast_size(1, quantiles, draws, points)
     _limit(1e7, test_years=years, quantiles=quantiles, grid_points=points)
     _limit(

@@ -16,13 +16,16 @@ class Progress:
     end: float = 1.0
 
     def report(self, fraction: float, message: str) -> None:
+        """`fraction` is of this step."""
         if self.listener:
             self.listener(self._overall(fraction), message)
 
     def part(self, start: float, end: float) -> "Progress":
+        """For a step that takes this stretch of this one."""
         return Progress(self.listener, self._overall(start), self._overall(end))
 
     def each(self, items: Sequence[T], message: str) -> Iterator[T]:
+        """Reports before each item."""
         for done, item in enumerate(items):
             self.report(done / len(items), message)
             yield item

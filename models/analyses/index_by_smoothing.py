@@ -22,6 +22,10 @@ def boot_expos_paths(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Intervals:
+    """The mean over B series of each estimator, (1/B) sum theta*_b(k), with 95% percentile limits.
+
+    Each series is the fitted smoothing plus a sieve's residuals (Neves and Cordeiro).
+    """
     # A moving threshold has taken the season out already.
     values = observed.values - curve.at(observed.frame) if curve.terms else observed.values
     short_season = (

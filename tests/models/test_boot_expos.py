@@ -5,13 +5,23 @@ import pytest
 from scipy import signal, stats
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-from models.analyses.kinds import ForecastRequest, outlook_of, parse_fit, run_forecast
+from models.analyses.requests import ForecastRequest
 from models.base import DataError
 from models.forecasts.boot_expos.fit import _fit_sieve, fit_smoothing
 from models.forecasts.boot_expos.sieve import Smoothing
 from models.forecasts.boot_expos.spec import BootExpos, ResidualSieve, SmoothingParameters
 from models.records.series import make_series
-from tests.support.records import altered, codes, daily, edges, fit, forecast
+from tests.support.records import (
+    altered,
+    codes,
+    daily,
+    edges,
+    fit,
+    forecast,
+    outlook_of,
+    parse_fit,
+    run_forecast,
+)
 from tests.support.shared import reference, textbook
 
 MODEL = {"type": "boot_expos"}

@@ -12,9 +12,10 @@ from models.base import DataError
 from models.records.calendar import DAY, YEAR, Calendar
 from models.records.sampling import Sampling
 from models.records.series import make_series
-from tests.support.records import daily, diagnostic, fit, fitted, level
+from tests.support.records import daily, diagnostic, fit, fitted, forecast, level
 
 STARTS = st.dates().map(lambda day: f"{day:%m-%d}").filter(lambda day: day != "02-29")
+PLAIN_SMOOTHING = {"trend": "none", "seasonal": False, "transform": "none"}
 DAYS = [date(1999, 1, 1) + timedelta(days=n) for n in range(3 * 366)]
 TIME = np.array(DAYS, dtype="datetime64[s]")
 
@@ -62,6 +63,8 @@ def test_every_method_cuts_the_same_years(start, day):
         assert (peaks.fit.peaks.observations, peaks.last_year) == (len(inside), 2014)
     index = diagnostic(series, model("extremal_index", threshold=27), **scope)
     assert (index.observations, index.exceedances) == (len(inside), (inside > 27).sum())
+    steps = forecast(series, model("boot_expos", **PLAIN_SMOOTHING), years=(2013, 2014)).steps
+    assert steps[0].label == f"2015-{day}"
     (row,) = diagnostic(series, model("thresholds", thresholds=[27]), **scope).thresholds
     assert row.mean_excess.estimate == pytest.approx((inside[inside > 27] - 27).mean())
 

@@ -40,7 +40,7 @@ _FEWEST_TRACKED = 5 * FEWEST_VALUES
 
 def prepare(spec: BootExpos, series: Series, scope: Scope) -> tuple[BootExpos, Regular, float]:
     """The spec with its period, the values, and the period unrounded."""
-    record = regular(series, scope)
+    record = regular(series, scope, spec.year_start)
     cycle = record.cycle if spec.period in ("auto", round(record.cycle)) else float(spec.period)
     spec = spec.model_copy(update={"period": round(cycle)})
     check_values(spec, record.values)
@@ -80,7 +80,7 @@ def forecast_boot_expos(
     fit: BootExposFit, series: Series, options: ForecastOptions, header: Result
 ) -> ForecastBody:
     """The mean, quantiles and equal-tailed limits of bootstrap paths (Neves and Cordeiro, 3.2)."""
-    record, bands = regular(series, fit), options.bands or BandSpec()
+    record, bands = regular(series, fit, fit.model.year_start), options.bands or BandSpec()
     futures = _futures(fit, record, options.horizon, bands.draws, header.seed).T
     tail = (1 - bands.level) / 2
     pointwise = quantiles_of(futures, np.array([tail, 1 - tail]))
@@ -168,7 +168,7 @@ def boot_expos_outlook(
     fit: BootExposFit, series: Series, horizon: int, draws: int | None, seed: int
 ) -> Outlook:
     """The forecast's own paths again, as an empirical distribution for each step."""
-    record, draws = regular(series, fit), draws or BandSpec().draws
+    record, draws = regular(series, fit, fit.model.year_start), draws or BandSpec().draws
     futures = np.sort(fit.sign * _futures(fit, record, horizon, draws, seed).T)
     return Outlook(
         grid=GRID,

@@ -7,13 +7,14 @@ from pydantic import Field
 
 from models.arrays import Floats
 from models.base import NUMERIC, Frozen, Result
+from models.records.calendar import OptionalYearStart
 
 SlopeKind = Literal["none", "linear", "damped"]
 Level = Literal["moving", "fixed"]
 Transform = Literal["none", "log"]
 
 
-class BootExpos(Frozen):
+class BootExpos(OptionalYearStart):
     """For any regular series. Its `horizon` counts the series' own steps, not years."""
 
     type: Literal["boot_expos"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.arrays import Flags, Floats
+from models.arrays import Flags, Floats, in_sign
 from models.base import DataError, Notice
 from models.forecasts.functional.basis_choice import candidates, requested_basis
 from models.forecasts.functional.bootstrap import FEWEST_YEARS
@@ -35,8 +35,9 @@ def check_record(spec: FunctionalSpec, curves: Curves) -> None:
     for end in (values.min(), values.max()):
         tied = int((values == end).sum())
         if tied > max(_MOST_TIED_AT_AN_END * len(values), _TIES_BY_CHANCE):
+            value = in_sign(end, curves.sign)
             raise DataError(
-                f"{tied / len(values):.0%} of the values are exactly {curves.sign * end + 0.0:g}, "
+                f"{tied / len(values):.0%} of the values are exactly {value:g}, "
                 f"as dry days are in a rain record. `{spec.type}` fits a continuous GEV to every "
                 "value and cannot describe that. Use the model `calibrated`."
             )
