@@ -84,7 +84,12 @@ class _OfOneMethod(Kind):
         _method_of(request).check(request, inputs)
 
     def run(self, request: Any, inputs: Inputs, progress: Progress = SILENT) -> dict[str, Result]:
-        return {self.name: _method_of(request).run(request, inputs, progress)}
+        result = _method_of(request).run(request, inputs, progress)
+        # What a method leaves unsaid is the request's, not a default.
+        said = {name: getattr(request, name) for name in Scope.model_fields}
+        said["unit"] = inputs.series.unit
+        unsaid = {name: said[name] for name in said.keys() - result.model_fields_set}
+        return {self.name: result.model_copy(update=unsaid)}
 
     def inputs(self, request: Any) -> Iterable[NamedSeries]:
         return _method_of(request).inputs(request)

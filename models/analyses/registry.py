@@ -38,6 +38,13 @@ class Registry:
             raise ValueError(f"There is already a method called `{method.name}`")
         if "model" not in method.result.model_fields:
             raise ValueError(f"{method.result.__name__} needs a `model` field, for its spec")
+        others = (other for other in self._methods.values() if other.kind == method.kind)
+        known = {question.name: question for other in others for question in other.questions}
+        for question in method.questions:
+            if known.setdefault(question.name, question) != question:
+                raise ValueError(
+                    f"Another question is called `{question.name}`: reuse or rename it"
+                )
         self._methods[method.name] = method
 
     def __getitem__(self, name: str) -> Method:

@@ -1,7 +1,7 @@
 """Terms that let a parameter change. They are data, never text to evaluate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -67,6 +67,7 @@ class Frame:
     time: Floats  # in years since 1 January of the origin
     season: Floats  # the same for the middle of a block, of which only the fraction matters
     covariates: dict[str, Floats]
+    year_offset: float = 0.0  # from 1 January to the day on which a change point's year starts
 
     def __len__(self) -> int:
         return len(self.time)
@@ -74,7 +75,7 @@ class Frame:
     def take(self, rows: Ints | Flags) -> "Frame":
         """Only these rows."""
         covariates = {name: values[rows] for name, values in self.covariates.items()}
-        return Frame(self.origin, self.time[rows], self.season[rows], covariates)
+        return replace(self, time=self.time[rows], season=self.season[rows], covariates=covariates)
 
     def variable(self, name: str) -> Floats:
         """Time, or a covariate."""
@@ -153,7 +154,7 @@ def _columns(term: Term, frame: Frame, fitted: Frame) -> Columns:
                 [f"{wave.__name__}{k}" for k, wave in waves], matrix.round(_WAVE_DECIMALS)
             )
         case ChangePoint():
-            since = frame.time[:, None] - (term.year - frame.origin)
+            since = frame.time[:, None] - (term.year + frame.year_offset - frame.origin)
             if term.change == "step":
                 column = (since > -_STEP_SLACK).astype(float)
             else:

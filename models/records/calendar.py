@@ -74,6 +74,11 @@ class Calendar:
         """As MM-DD."""
         return f"{self.month:02}-{self.day:02}"
 
+    @property
+    def offset(self) -> float:
+        """From 1 January to the first day, in years."""
+        return (date(2001, self.month, self.day) - date(2001, 1, 1)).days * DAY / YEAR
+
     def during(self, season: Sequence[int]) -> "Calendar":
         """The same years, of which only these civil months are in use."""
         return replace(self, season=tuple(season))

@@ -17,25 +17,24 @@ PARAMETERS = Layout(
 )
 
 _SHOWN_ROWS = 24
-_NOT_ITS_OWN = {*Result.model_fields, "model", "grid", "selection"}
+_NOT_ITS_OWN = {*Result.model_fields, "model", "id", "series_id", "created"}
 
 
-def numbers_in(
-    part: Any, name: str, kinds: tuple[type, ...] = (float,)
-) -> Iterator[tuple[str, float]]:
-    """The numbers in a document, named like location_1, location_2."""
-    if type(part) in kinds:
-        yield name, float(part)
-    elif isinstance(part, dict | list):
+def leaves_of(part: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each single value of a document, with the keys and positions that lead to it."""
+    if isinstance(part, dict | list):
         for key, inner in part.items() if isinstance(part, dict) else enumerate(part, 1):
-            yield from numbers_in(inner, f"{name}_{key}".lstrip("_"), kinds)
+            yield from leaves_of(inner, (*path, str(key)))
+    else:
+        yield path, part
 
 
 def parameter_rows(sets: Iterable[tuple[str, Any]]) -> Rows:
-    """From labelled parts of a document, which have no intervals."""
+    """From labelled parts of a document: numbers without intervals, named like location_1."""
     for label, part in sets:
-        for name, value in numbers_in(part, ""):
-            yield label, name, value, None, None, None
+        for path, value in leaves_of(part):
+            if isinstance(value, float):
+                yield label, "_".join(path), value, None, None, None
 
 
 def head_of(rows: Rows, period: str) -> ShortTable:
@@ -44,16 +43,27 @@ def head_of(rows: Rows, period: str) -> ShortTable:
     return ShortTable(f"Parameters ({period})", ["Parameter", "Estimate"], shown)
 
 
-def _rows(document: Document) -> Rows:
+def _own_values(document: Document) -> list[tuple[str, Any]]:
+    """Named like a.1.b, since a field's own name may hold an underscore."""
     own = {name: part for name, part in document.items() if name not in _NOT_ITS_OWN}
-    for name, value in numbers_in(own, "", (float, int)):
-        yield "all", name, value, None, None, None
+    return [(".".join(path), value) for path, value in leaves_of(own)]
+
+
+def _rows(document: Document) -> Rows:
+    for name, value in _own_values(document):
+        if isinstance(value, int | float):
+            yield "all", name, float(value), None, None, None
 
 
 def _summary(subject: Subject) -> Summary:
     title = f"{subject.kind.capitalize()} of {subject.model_type}"
-    meaning = f"The numbers that the method {subject.model_type} found for this series."
-    return Summary(title, [meaning], [], [head_of(_rows(subject.document), "all")])
+    texts = [
+        f"{name}: {value}"
+        for name, value in _own_values(subject.document)
+        if isinstance(value, str) and not name.startswith("grid.")
+    ]
+    meaning = [f"What the method {subject.model_type} found for this series.", *texts[:_SHOWN_ROWS]]
+    return Summary(title, meaning, [], [head_of(_rows(subject.document), "all")])
 
 
 ANY_RESULT = Presenter(

@@ -39,6 +39,8 @@ def _summary(subject: Subject) -> Summary:
             continue
     if answers:
         answer, level = answers[-1], answers[-1]["levels"][0]
+        if answer["year"]:
+            answer["year"] = fit.predictors.data.layout.calendar.label(answer["year"])
         when = f" in {answer['year']}" if answer["year"] else ""
         summary.meaning.append(
             f"The 100-year level{when} is {amount(level['level'], document)}: it has "

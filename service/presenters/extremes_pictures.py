@@ -51,7 +51,8 @@ def draw_return_levels(canvas: Figure, subject: Subject, _: Choice) -> str:
     plain_logarithms(axes)
     axes.set(xlabel="Return period (years)", ylabel=measured(subject, "Level"))
     legend_below(canvas)
-    return "Return levels" + f" in {fit.last_year}" * (checks.extremes.period is None)
+    year = fit.predictors.data.layout.calendar.label(fit.last_year)
+    return "Return levels" if checks.extremes.period else f"Return levels in {year}"
 
 
 def draw_over_the_years(canvas: Figure, subject: Subject, _: Choice) -> str:

@@ -253,11 +253,8 @@ def get_batch_results(
         for number, job in enumerate(jobs, 1):
             error, found = job.error["detail"] if job.error else None, [(None,) * len(inner.types)]
             try:
-                found = (
-                    _result_rows(service, job, query.period)
-                    if job.status == "successful"
-                    else found
-                )
+                if job.status == "successful":
+                    found = _result_rows(service, job, query.period) or found
             except (DataError, NotFoundError) as reason:
                 error = str(reason)
             yield from (

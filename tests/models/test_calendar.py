@@ -77,6 +77,15 @@ def test_a_question_about_a_year_means_the_fits_own_year():
     assert abs(level(civil, year=2009).level - level(civil, year=2010).level) > 1e-3
 
 
+@pytest.mark.parametrize("model", [{"type": "gev"}, {"type": "point_process", "threshold": 27}])
+def test_a_change_point_is_at_the_start_of_its_year(model):
+    terms = {"year_start": "06-15", "location": [{"type": "change_point", "year": 2000}]}
+    reopened = fitted(daily(), model | terms)
+    levels = [level(reopened, 10, year).level for year in (1998, 1999, 2000, 2001)]
+    assert levels[0] == pytest.approx(levels[1], abs=1e-9) != levels[2]
+    assert levels[2] == pytest.approx(levels[3], abs=1e-9)
+
+
 def test_shorter_blocks_start_on_the_years_day():
     model = {"type": "gev", "block": "season", "year_start": "12-21"}
     data = fitted(daily(), model).predictors.data

@@ -1,11 +1,13 @@
 """A method is added by registering it. The toys here live in the tests' own code."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from models.analyses.registry import METHODS, Registry
 from service import synthetic
 from service.rendering.short_tables import figure
 from tests.support.client import problem
@@ -75,3 +77,25 @@ def test_a_toy_diagnostic_gets_its_input_question_presenter_and_batches(client, 
     assert "diagnostics (3)" in problem(client.delete(f"/v1/series/{reference}"), 409)
     assert client.delete(f"/v1/series/{reference}?cascade=true").status_code == 204
     assert "There is no" in problem(client.get(url), 404)
+
+
+def test_a_result_without_numbers_keeps_its_scope_its_text_and_its_row(client, monthly):
+    request = {"model": {"type": "verdict"}, "tail": "lower", "years": [2000, 2010], "seed": 5}
+    result = client.run("diagnostics", series_id=monthly, **request)
+    assert {name: result[name] for name in request} == request
+    assert "verdict: all is well" in client.get(f"/v1/diagnostics/{result['id']}/report").text
+    body = {"kind": "diagnostic", "request": request, "series_ids": [monthly]}
+    batch = client.post("/v1/batches", json=body, headers={"Prefer": "wait=60"}).json()
+    assert [row["status"] for row in client.fetch(batch["results_url"])["rows"]] == ["successful"]
+
+
+def test_the_registry_refuses_what_would_fail_later():
+    gev, gpd = METHODS["gev"], METHODS["gpd"]
+    twin = {replace(question, operation="other"): None for question in gpd.questions}
+    with pytest.raises(ValueError, match="already a method called `gev`"):
+        Registry(gev, gev)
+    with pytest.raises(ValueError, match="Another question is called `return-levels`"):
+        Registry(gev, replace(gpd, questions=twin))
+    (closed := Registry(gev)).spec_type(lambda method: True)
+    with pytest.raises(RuntimeError, match="Add `gpd` before"):
+        closed.add(gpd)

@@ -1,4 +1,4 @@
-"""Two methods that Tailcast does not have. Importing this registers them, and nothing else does."""
+"""Methods that Tailcast does not have. Importing this registers them, and nothing else does."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -93,7 +93,7 @@ def check_gap(request, inputs):
 
 def run_gap(request, inputs, progress):
     gap = inputs.series.values.max() - inputs.others["reference"].values.max()
-    return GapResult(model=request.model, gap=gap, unit=inputs.series.unit)
+    return GapResult(model=request.model, gap=gap)
 
 
 def scaled(stored, query):
@@ -101,6 +101,22 @@ def scaled(stored, query):
     return Scaled(gap=stored.result.gap * query.by, reference_count=count)
 
 
+class Verdict(Frozen):
+    """A diagnostic with no presenter, and no number."""
+
+    type: Literal["verdict"]
+
+
+class VerdictResult(Result):
+    model: Verdict
+    verdict: str
+
+
+def run_verdict(request, inputs, progress):
+    return VerdictResult(model=request.model, verdict="all is well")
+
+
+METHODS.add(Method(kind="diagnostic", spec=Verdict, result=VerdictResult, run=run_verdict))
 METHODS.add(curve_method(Gumbel, GumbelFit, GUMBEL))
 METHODS.add(
     Method(

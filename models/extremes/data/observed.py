@@ -59,7 +59,7 @@ def observe(
         raise DataError("Fewer than two values lie in those `years` and `model.months`.")
 
     origin = int(month_numbers(time[:1])[0] // 12)
-    timeline = Timeline(origin, gather_covariates(names, series, time, others))
+    timeline = Timeline(origin, gather_covariates(names, series, time, others), calendar.offset)
     own = {name: values[rows] for name, values in series.covariates.items()}
     ends = sampling.ends(rows) if sampling else time[rows] + np.timedelta64(1, "s")
     frame = timeline.frame(time[rows], ends, own, by_month=False)

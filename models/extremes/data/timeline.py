@@ -43,6 +43,7 @@ class Timeline:
 
     origin: int
     covariates: dict[str, Covariate]
+    year_offset: float = 0.0  # see `Frame`. A block is dated by its start, and needs none
 
     def frame(
         self, start: Times, end: Times, given: Mapping[str, Floats | float], by_month: bool
@@ -59,7 +60,7 @@ class Timeline:
             else source.over(start, end)
             for name, source in self.covariates.items()
         }
-        return Frame(self.origin, time, season, covariates)
+        return Frame(self.origin, time, season, covariates, self.year_offset)
 
     def _in_months(self, time: Times) -> Floats:
         """In years, with every month a twelfth of one."""
