@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from models.base import Frozen, Id, Level, Probability, Year
+from models.extremes.risk.answer import Climate
 from models.extremes.risk.intervals import IntervalOptions
-from models.extremes.risk.questions import Climate
 
 
 def _pairs(texts: list[str]) -> dict[str, float]:

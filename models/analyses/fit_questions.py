@@ -3,6 +3,7 @@
 from models.analyses import fit_queries as queries
 from models.analyses.method import Answers, Question, Stored
 from models.extremes.risk import checking, comparing, peaks, questions
+from models.extremes.risk.change import Change, change
 from models.extremes.risk.intervals import IntervalOptions, Reopened
 
 RETURN_LEVELS = Question(
@@ -38,7 +39,7 @@ CHANGE = Question(
     "get_change",
     "The probability ratio and the change in intensity between two climates.",
     queries.ChangeQuery,
-    questions.Change,
+    Change,
 )
 PEAKS = Question(
     "peaks",
@@ -91,7 +92,7 @@ ANSWERS: Answers = {
     DESIGN_LIFE: lambda fit, query: questions.design_life(
         reopened(fit, query), query.years, query.value, query.risk, query.climate
     ),
-    CHANGE: lambda fit, query: questions.change(
+    CHANGE: lambda fit, query: change(
         reopened(fit, query), query.value, query.period, query.climate, query.reference
     ),
     PEAKS: lambda fit, query: peaks.predictive_peaks(

@@ -7,9 +7,11 @@ import numpy as np
 from models.base import Notice, Scope
 from models.extremes.fitting.doubts import fit_doubts
 from models.extremes.fitting.methods import Outcome, all_coefficients, estimate_sizes
+from models.extremes.fitting.record_check import check_levels, record_warnings, years_of_record
 from models.extremes.fitting.resampling import Simulator
 from models.extremes.fitting.summary import information_criteria, parameters_of, peak_counts
 from models.extremes.preparation import (
+    REVISION,
     check_extremes,
     kept_covariates,
     prepare,
@@ -51,11 +53,14 @@ def fit_extremes(
     simulator = Simulator(predictors, problem, mode)
     test = simulator.anderson_darling(rng)
     residuals = simulator.residuals(data.values, mode.point)
+    years = years_of_record(predictors, estimate)
+    checks = check_levels(predictors, years) if years else None
     warnings = [
         *series_warnings(series),
         *data.warnings,
         *_fallback_warning(spec, outcome),
-        *fit_doubts(predictors, estimate, residuals, test, outcome.chains),
+        *fit_doubts(predictors, estimate, residuals, test, outcome.chains, years),
+        *record_warnings(predictors, checks),
     ]
 
     signs = predictors.signs(scope.sign)
@@ -82,15 +87,17 @@ def fit_extremes(
         aic=aic,
         bic=bic,
         degrees_of_freedom=mode.freedom,
-        count=data.count,
+        count=data.count + data.on_bound,
         time_origin=data.timeline.origin,
         threshold=threshold,
         peaks=peak_counts(data),
         anderson_darling=test,
+        record_check=checks,
         convergence=outcome.chains or None,
         bootstrap=None if draws is None or outcome.chains else len(draws),
         coefficients=coefficients,
         covariates=kept,
+        revision=REVISION,
     )
 
 

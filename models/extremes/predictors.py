@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Floats
+from models.base import DataError
 from models.extremes.data.dataset import Dataset
 from models.extremes.spec import ExtremesSpec, Gpd
 from models.extremes.terms import Columns, Frame, Term, columns_of
@@ -27,7 +28,7 @@ def rate_terms(spec: Gpd) -> list[Term]:
 
 @dataclass(frozen=True)
 class Predictors:
-    """Coefficients are those of the location, log scale, shape and log rate, end to end."""
+    """Coefficients are those of the location, log scale, shape, log rate and log dry rate."""
 
     spec: ExtremesSpec
     data: Dataset
@@ -36,7 +37,7 @@ class Predictors:
     def terms(self) -> dict[str, list[Term]]:
         """By predictor, in the order of the coefficients."""
         rate = {"log_rate": rate_terms(self.spec)} if isinstance(self.spec, Gpd) else {}
-        return self.spec.terms() | rate
+        return self.spec.terms() | rate | ({"log_dry_rate": []} if self.data.dry else {})
 
     @property
     def proportional(self) -> bool:
@@ -55,8 +56,7 @@ class Predictors:
 
     def columns(self, predictor: str, frame: Frame) -> list[Columns]:
         """A predictor's intercept and terms at the rows of `frame`."""
-        everywhere = self.data.exposure.frame if self.data.exposure else self.data.frame
-        return columns_of(self.terms[predictor], frame, everywhere)
+        return columns_of(self.terms[predictor], frame, self.data.whole_frame)
 
     @cached_property
     def names(self) -> list[str]:
@@ -93,6 +93,24 @@ class Predictors:
     def linear(self, name: str, coefficients: Floats, matrices: Matrices) -> Floats:
         """The predictor X b, for its matrix X and its own coefficients b: (..., rows)."""
         return coefficients[..., self.places[name]] @ matrices[name].T
+
+    def dry_rate(self, coefficients: Floats) -> Floats:
+        """-ln(1 - p), for the share p of years in which an amount reaches its bound."""
+        return np.asarray(np.exp(coefficients[..., self.places["log_dry_rate"].start]))
+
+    def rate_of_period(self, period: float) -> float:
+        """The yearly intensity L at the T-year level.
+
+        Peaks pass it 1/T times a year, so L = 1/T. Block maxima pass it in a year with the chance
+        1/T, so L = -ln(1 - 1/T).
+        """
+        if self.data.exposure:
+            return 1 / period
+        if period <= 1:
+            raise DataError(
+                f"`period` is {period:g}. For block maxima it must be more than 1 year."
+            )
+        return float(-np.log1p(-1 / period))
 
     def distribution(self, coefficients: Floats, matrices: Matrices) -> Gev:
         """Each parameter is (..., rows) for coefficients (..., p)."""

@@ -7,7 +7,9 @@ import numpy as np
 from models.arrays import nullable
 from models.base import DataError, Scope
 from models.extremes.data.blocks import block_dataset
+from models.extremes.data.bounds import apart_from_bound, resolved_bound, with_bound
 from models.extremes.data.dataset import Dataset
+from models.extremes.data.history import gauged, with_history
 from models.extremes.data.observed import observe
 from models.extremes.data.peaks import peak_dataset
 from models.extremes.fitting.problem import Problem, size_problem
@@ -22,6 +24,9 @@ from models.extremes.terms import covariates_of, matrix_of
 from models.limits import check_fit_size
 from models.records.covariates import Covariate
 from models.records.series import Series
+
+# Raised whenever a stored fit would be reopened with other data than it was fitted to.
+REVISION = 2
 
 
 def covariate_names(spec: ExtremesSpec) -> list[str]:
@@ -40,21 +45,41 @@ def prepare(
     settled: FittedThreshold | None = None,
 ) -> tuple[Predictors, FittedThreshold | None]:
     """Select the extremes, and resolve the spec's "auto". A `settled` threshold is kept."""
-    data: Dataset
-    if isinstance(spec, BlockSpec):
-        data, spec = block_dataset(spec, series, scope, covariate_names(spec), _opened(others))
-        return Predictors(spec, data), None
-    data, spec, settled = peak_dataset(
-        spec, series, scope, covariate_names(spec), _opened(others), settled
-    )
-    if isinstance(spec, Gpd):
-        spec = spec.model_copy(update={"rate": rate_terms(spec)})
-    return Predictors(spec, data), settled
+    bound = resolved_bound(spec, series)
+    spec = spec.model_copy(update={"lower_bound": "none" if bound is None else bound})
+    data, spec, settled = _select(spec, gauged(series), scope, others, settled)
+    data, spec = with_history(data, spec, series, scope)
+    return Predictors(spec, apart_from_bound(with_bound(data, bound, scope.sign), spec)), settled
 
 
 def reopen(fit: ExtremesFit, series: Series) -> Predictors:
     """The data and terms of a stored fit. Nothing is estimated again."""
-    return prepare(fit.model, series, fit, fit.covariates, fit.threshold)[0]
+    if fit.revision == REVISION:
+        return prepare(fit.model, series, fit, fit.covariates, fit.threshold)[0]
+    # Revision 1 put ready-made extremes in civil years, counted time in calendar years, and took
+    # values on a bound as any others. Its coefficients belong to those data.
+    spec = fit.model
+    if isinstance(spec, BlockSpec) and spec.block == "none":
+        spec = spec.model_copy(update={"year_start": None})
+    data, spec, _ = _select(spec, series, fit, fit.covariates, fit.threshold, season_is_year=False)
+    return Predictors(spec, with_bound(data, resolved_bound(spec, series), fit.sign))
+
+
+def _select(
+    spec: ExtremesSpec,
+    series: Series,
+    scope: Scope,
+    others: Mapping[str, CovariateValues],
+    settled: FittedThreshold | None,
+    season_is_year: bool = True,
+) -> tuple[Dataset, ExtremesSpec, FittedThreshold | None]:
+    names, opened = covariate_names(spec), _opened(others)
+    if isinstance(spec, BlockSpec):
+        return *block_dataset(spec, series, scope, names, opened), None
+    data, spec, settled = peak_dataset(spec, series, scope, names, opened, settled, season_is_year)
+    if isinstance(spec, Gpd):
+        spec = spec.model_copy(update={"rate": rate_terms(spec)})
+    return data, spec, settled
 
 
 def check_extremes(
@@ -69,7 +94,8 @@ def check_extremes(
     if isinstance(spec, BlockSpec) or not _has_fitted_threshold(spec):
         sized_problem(prepare(spec, series, scope, kept)[0], bootstrap)
         return
-    observed = observe(spec, series, scope, covariate_names(spec), _opened(kept))
+    resolved_bound(spec, series)
+    observed = observe(spec, gauged(series), scope, covariate_names(spec), _opened(kept))
     row, lists = observed.frame.take(np.zeros(1, dtype=np.int64)), spec.terms().values()
     check_fit_size(sum(matrix_of(terms, row, row).shape[1] for terms in lists), 1, 1)
 
@@ -81,7 +107,7 @@ def _has_fitted_threshold(spec: PeakSpec) -> bool:
 def sized_problem(predictors: Predictors, bootstrap: int | None) -> Problem:
     """The likelihood, unless fitting it `bootstrap` times would pass the limits."""
     data = predictors.data
-    rows = len(data.exposure.frame) if data.exposure else len(data.values)
+    rows = len(data.whole_frame)
     check_fit_size(len(predictors.names), rows, 1)
     problem = size_problem(predictors)
     check_fit_size(len(predictors.names), len(problem.values), bootstrap or 1)

@@ -52,6 +52,16 @@ class AndersonDarling(Frozen):
     draws: int
 
 
+class LevelCheck(Frozen):
+    """In how many of the record's own years a return level was passed."""
+
+    period: float
+    years: int
+    """Those that were mostly observed, and in which the level lay beyond the threshold."""
+    observed: int
+    expected: float
+
+
 class Convergence(Frozen):
     """Of one coefficient's chains: R-hat should be near 1, and the effective draws many."""
 
@@ -96,7 +106,11 @@ class ExtremesFit(Result):
     threshold: FittedThreshold | None
     peaks: PeakCounts | None
     anderson_darling: AndersonDarling | None
+    record_check: list[LevelCheck] | None = None
+    """The 2-, 10- and 50-year levels against the record; null for peaks without dates."""
     convergence: dict[str, Convergence] | None
     bootstrap: int | None
     coefficients: Coefficients
     covariates: dict[str, CovariateValues]
+    revision: int = 1
+    """Of the rules by which the extremes were selected, and by which the fit is reopened."""

@@ -1,15 +1,17 @@
 """Requests for models of block maxima and of peaks over a threshold."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.base import NUMERIC, Frozen, Level, Probability
+from models.base import NUMERIC, Frozen, Level, Probability, Year
 from models.extremes.terms import Smooth, Term, Terms, Variable
 from models.records.calendar import Month, OptionalYearStart, YearStart
 
 Method = Literal["auto", "mle", "shape_prior", "lmoments", "pwm", "bayes"]
 MOMENT_METHODS = ("lmoments", "pwm")
+_LONGEST_HISTORY = 10_000
 
 
 class NormalPrior(Frozen):
@@ -34,6 +36,10 @@ class _Extremes(Seasonal):
     """Terms, or a fixed value: 0 is the Gumbel or exponential distribution."""
     priors: Annotated[dict[Variable, NormalPrior], Field(max_length=200)] = {}
     """For "bayes", by coefficient: location, log_scale, shape, location:time ..."""
+    lower_bound: Level | Literal["auto", "none"] = Field(
+        "auto", exclude_if=lambda bound: bound == "auto"
+    )
+    """No level lies below it. By default 0 for an amount, such as rain or flow, and else none."""
 
     def terms(self) -> dict[str, list[Term]]:
         """By predictor, for those that are estimated."""
@@ -77,10 +83,49 @@ class _Blocks(_Located):
     min_coverage: Annotated[float, Field(gt=0, le=1), NUMERIC] = 0.9
 
 
+class HistoricPeak(Frozen):
+    """A year's extreme, known though the year was not gauged."""
+
+    year: Year
+    value: Level
+
+
+class History(Frozen):
+    """In the ungauged ones of these years, nothing passed the level but the peaks."""
+
+    years: tuple[Year, Year]
+    level: Level
+    peaks: Annotated[list[HistoricPeak], Field(max_length=1000)] = []
+    """Beside those that the series holds."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        first, last = self.years
+        if not first <= last < first + _LONGEST_HISTORY:
+            raise ValueError(
+                f"`years` should be the first and last of at most {_LONGEST_HISTORY:,}"
+            )
+        years = [peak.year for peak in self.peaks]
+        if len(set(years)) < len(years) or not all(first <= year <= last for year in years):
+            raise ValueError("Each of `peaks` should have a year of its own within `years`")
+        return self
+
+
 class Gev(_Blocks):
     """The generalised extreme value distribution, for the maximum of each block."""
 
     type: Literal["gev"]
+    history: Annotated[list[History], Field(max_length=10)] | None = Field(
+        None, exclude_if=lambda history: history is None
+    )
+    """What is known of ungauged years. By default, what the series' historic peaks imply."""
+
+    @model_validator(mode="after")
+    def _histories_apart(self) -> Self:
+        spans = sorted(span.years for span in self.history or [])
+        if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):
+            raise ValueError("The `years` of `history` should not overlap")
+        return self
 
 
 class RLargest(_Blocks):
@@ -122,7 +167,7 @@ class OverThreshold(OptionalYearStart, Seasonal):
 
     threshold: Threshold = "auto"
     per_year: Annotated[float, Field(ge=0.01, le=1e6), NUMERIC] | None = None
-    """Values a year. It follows from the dates, if the series has them."""
+    """Values a year, in season. It follows from the dates, if the series has them."""
 
 
 class _Peaks(OverThreshold):
@@ -137,7 +182,7 @@ class Gpd(_Peaks, _Extremes):
     rate: Terms | Literal["auto"] = "auto"
     """Terms of the log rate; by default those of the scale and shape."""
     extremal_index: Annotated[float, Field(ge=0.01, le=1), NUMERIC] | Literal["auto"] | None = None
-    """Fit all exceedances, and count each as this share of a cluster; "auto" estimates it."""
+    """Fit all exceedances, each as this share of a cluster; "auto" is the share at rare levels."""
 
     @model_validator(mode="after")
     def _one_way_with_clusters(self) -> Self:

@@ -77,6 +77,15 @@ class Frame:
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         return replace(self, time=self.time[rows], season=self.season[rows], covariates=covariates)
 
+    def joined(self, other: "Frame") -> "Frame":
+        """Its rows, and then the other's."""
+        covariates = {
+            name: np.append(values, other.covariates[name])
+            for name, values in self.covariates.items()
+        }
+        time, season = np.append(self.time, other.time), np.append(self.season, other.season)
+        return Frame(self.origin, time, season, covariates)
+
     def variable(self, name: str) -> Floats:
         """Time, or a covariate."""
         return self.time if name == "time" else self.covariates[name]

@@ -15,6 +15,7 @@ from models.records.series import Series
 DAY = 86_400
 YEAR = 365.25 * DAY
 ALL_MONTHS = tuple(range(1, 13))
+_MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _EPOCH_MONTH = 1970 * 12
 
 
@@ -78,6 +79,11 @@ class Calendar:
     def offset(self) -> float:
         """From 1 January to the first day, in years."""
         return (date(2001, self.month, self.day) - date(2001, 1, 1)).days * DAY / YEAR
+
+    @property
+    def season_share(self) -> float:
+        """Of the days of a common year."""
+        return sum(_MONTH_DAYS[month - 1] for month in self.season) / sum(_MONTH_DAYS)
 
     def during(self, season: Sequence[int]) -> "Calendar":
         """The same years, of which only these civil months are in use."""

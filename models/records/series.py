@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Floats, Ints, Times
+from models.arrays import Flags, Floats, Ints, Times
 from models.base import DataError, listed
 
 Step = Literal["subdaily", "hour", "day", "week", "month", "quarter", "year", "irregular", "curves"]
@@ -29,11 +29,19 @@ class Series:
     unit: str | None = None
     grid: Floats | None = None  # the positions of a curve's points
     covariates: dict[str, Floats] = field(default_factory=dict)
+    # Values that are known only because they were extreme, from outside the gauged record.
+    historic: Flags | None = None
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """With `step`, `unit` and the covariates' names, all that `from_arrays` needs."""
         stacked = np.array(list(self.covariates.values())) if self.covariates else None
-        parts = {"values": self.values, "time": self.time, "grid": self.grid, "covariates": stacked}
+        parts = {
+            "values": self.values,
+            "time": self.time,
+            "grid": self.grid,
+            "covariates": stacked,
+            "historic": self.historic,
+        }
         return {name: part for name, part in parts.items() if part is not None}
 
     @classmethod
@@ -43,7 +51,8 @@ class Series:
         """The inverse of `arrays`; `summary` has the step, the unit and the covariates' names."""
         covariates = dict(zip(summary["covariates"], arrays.get("covariates", ()), strict=True))
         step, unit = summary["step"], summary["unit"]
-        return cls(arrays["values"], arrays.get("time"), step, unit, arrays.get("grid"), covariates)
+        time, grid, historic = (arrays.get(name) for name in ("time", "grid", "historic"))
+        return cls(arrays["values"], time, step, unit, grid, covariates, historic)
 
     def stamp(self, row: int) -> str:
         """`stamps`, for one row."""
@@ -64,6 +73,7 @@ def make_series(
     unit: str | None = None,
     grid: Floats | None = None,
     covariates: dict[str, Floats] | None = None,
+    historic: Flags | None = None,
 ) -> Series:
     """Check the parts of a series against each other and put them in time order."""
     covariates = covariates or {}
@@ -77,6 +87,12 @@ def make_series(
         raise DataError(f"`{name}` holds no number. Send at least one value that is not missing.")
     if grid is not None:
         _check_grid(grid, values)
+    if historic is not None:
+        if len(historic) != len(values):
+            raise DataError(_unequal("historic", len(historic), name, len(values)))
+        if historic.any() and (time is None or values.ndim == 2):
+            raise DataError("`historic` goes with `values` that have `time`.")
+        historic = historic if historic.any() else None
 
     step: Step | None = None
     if time is not None:
@@ -85,8 +101,10 @@ def make_series(
         order = np.argsort(time, kind="stable")
         time, values = time[order].astype("datetime64[s]"), values[order]
         covariates = {key: part[order] for key, part in covariates.items()}
+        historic = None if historic is None else historic[order]
         step = _step(time)
-    series = Series(values, time, "curves" if values.ndim == 2 else step, unit, grid, covariates)
+    step = "curves" if values.ndim == 2 else step
+    series = Series(values, time, step, unit, grid, covariates, historic)
     _check_distinct_times(series)
     return series
 

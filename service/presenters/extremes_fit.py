@@ -2,7 +2,9 @@
 
 from models.analyses.fit_questions import PEAKS, reopened
 from models.base import DataError
-from models.extremes.risk.questions import Climate, return_levels
+from models.extremes.result import LevelCheck
+from models.extremes.risk.answer import Climate
+from models.extremes.risk.questions import return_levels
 from service.presenters import extremes_pictures as pictures
 from service.presenters.any_result import PARAMETERS
 from service.rendering.presenter import Draw, Extras, Presenter, Summary
@@ -56,10 +58,15 @@ def _summary(subject: Subject) -> Summary:
         f"{'peaks' if document['peaks'] else 'block extremes'} from {last - first + 1} years; "
         f"rarer levels than that are extrapolated."
     )
+    # A fit of an earlier revision has further warnings, which its document cannot hold.
+    summary.trust += [each.message for each in fit.warnings if each not in fit.fit.warnings]
+    if checks := subject.result.record_check:
+        summary.trust += [_record_sentence(check) for check in checks if check.period == 10]
+        summary.tables.append(_record_table(checks))
     if test := document["anderson_darling"]:
-        verdict = "finds no fault with" if test["p_value"] > 0.05 else "casts doubt on"
+        verdict = "does not reject" if test["p_value"] > 0.05 else "casts doubt on"
         summary.trust.append(
-            f"The Anderson-Darling test {verdict} the model (p = {test['p_value']:.2g})."
+            f"The Anderson-Darling test {verdict} the distribution (p = {test['p_value']:.2g})."
         )
     rows = [
         [name, figure(p["estimate"]), figure(p["standard_error"]), span(p["lower"], p["upper"])]
@@ -69,6 +76,21 @@ def _summary(subject: Subject) -> Summary:
         ShortTable("Parameters", ["Parameter", "Estimate", "Standard error", "95% interval"], rows)
     )
     return summary
+
+
+def _record_sentence(check: LevelCheck) -> str:
+    return (
+        f"In the record itself, the {check.period:g}-year level was passed in {check.observed} of "
+        f"{check.years} years, where {check.expected:.1f} were expected."
+    )
+
+
+def _record_table(checks: list[LevelCheck]) -> ShortTable:
+    rows = [
+        [f"{each.period:g}", str(each.years), str(each.observed), f"{each.expected:.1f}"]
+        for each in checks
+    ]
+    return ShortTable("Against the record", ["Period", "Years", "Passed in", "Expected"], rows)
 
 
 def _pictures(subject: Subject) -> dict[str, Draw]:

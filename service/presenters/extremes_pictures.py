@@ -4,10 +4,10 @@ import numpy as np
 
 from models.analyses.fit_questions import reopened
 from models.base import DataError
+from models.extremes.risk.answer import Climate
 from models.extremes.risk.checking import diagnose
 from models.extremes.risk.intervals import IntervalOptions
 from models.extremes.risk.peaks import predictive_peaks
-from models.extremes.risk.questions import Climate, rate_of_period
 from service.rendering.presenter import Choice
 from service.rendering.style import (
     BLUE,
@@ -75,7 +75,7 @@ def draw_over_the_years(canvas: Figure, subject: Subject, _: Choice) -> str:
                 intensity = fit.intensity(int(year), {}).needs_years()
             except DataError:  # a year without its covariate
                 continue
-            level = intensity.level(fit.estimate[None], rate_of_period(fit, period))[0]
+            level = intensity.level(fit.estimate[None], fit.predictors.rate_of_period(period))[0]
             levels[place] = fit.sign * level if level >= intensity.threshold else np.nan
         axes.plot(years, levels, dash, color=colour, linewidth=2, label=f"{period}-year level")
     axes.set(xlabel="Year", ylabel=measured(subject, "Value"))

@@ -108,7 +108,12 @@ def extended(old: Series, new: Series, revise: bool) -> tuple[Series, dict[str, 
     covariates = {
         name: merged(values, new.covariates[name]) for name, values in old.covariates.items()
     }
-    series = make_series(merged(old.values, new.values), time, grid=old.grid, covariates=covariates)
+    historic = np.zeros(length, dtype=bool)
+    for part, places in ((old, old_rows), (new, new_rows)):
+        if part.historic is not None:
+            historic[places] |= part.historic
+    values = merged(old.values, new.values)
+    series = make_series(values, time, grid=old.grid, covariates=covariates, historic=historic)
     return replace(series, unit=old.unit or new.unit), changes
 
 

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from models.base import DataError, Frozen
 from models.records.series import make_series
@@ -31,6 +31,10 @@ class SeriesBody(Frozen):
     grid: list[float] | None = None
     """The positions of a curve's points; 1, 2, 3 ... if left out."""
     covariates: dict[Text, Numbers] = {}
+    historic: Annotated[list[StrictBool], Field(fail_fast=True)] | None = Field(
+        None, exclude_if=lambda marks: marks is None
+    )
+    """True for each peak from outside the gauged record, which is known because it was large."""
 
     @model_validator(mode="after")
     def _values_or_curves(self) -> "SeriesBody":
@@ -59,5 +63,6 @@ def read_json(body: SeriesBody) -> Reading:
         unit=body.unit,
         grid=None if body.grid is None else np.array(body.grid),
         covariates={name: np.array(part, dtype=float) for name, part in body.covariates.items()},
+        historic=None if body.historic is None else np.array(body.historic, dtype=bool),
     )
     return Reading(series, body.name, {"format": "json"})

@@ -10,7 +10,7 @@ from models.arrays import Floats
 from models.base import Notice
 from models.records.quality import likely_missing_codes
 from service.readers.cells import Cells, grouped
-from service.readers.providers.rule import FAILED, Meaning
+from service.readers.providers.rule import FAILED, HISTORIC, Meaning
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Screened:
     left_out: Counter[str] = field(default_factory=Counter)
     kept: Counter[str] = field(default_factory=Counter)
     warnings: list[Notice] = field(default_factory=list)
+    historic: list[int] = field(default_factory=list)  # rows
 
     def leave_out(self, code: float) -> int:
         coded = self.numbers == code
@@ -45,6 +46,8 @@ class Screened:
                 self.numbers[flagged] = np.nan
             else:
                 self.kept.update(dict.fromkeys(notes, len(flagged)))
+                if HISTORIC in notes:
+                    self.historic += flagged.tolist()
 
 
 def counts(columns: list[Screened]) -> dict[str, Any]:

@@ -139,6 +139,7 @@ def _read(
     warnings += [warning for each in read for warning in each.warnings]
     account |= counts([*own]) | {"decimal": own[0].decimal, "scaling": own[0].scaling}
     left_out = account["left_out"]
+    historic = None if time is None or options.curves else time[own[0].historic]
     if time is not None:
         time, stack, repeats = _distinct(time, stack, rows.lines)
         if repeats:
@@ -156,6 +157,7 @@ def _read(
         time,
         unit=options.unit or own[0].unit,
         covariates={table.names[i]: stack[:, len(columns) + k] for k, i in enumerate(covariates)},
+        historic=None if time is None or historic is None else np.isin(time, historic),
     )
     return Reading(series, options.name, account, warnings)
 

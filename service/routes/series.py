@@ -155,6 +155,7 @@ def get_series_values(id: str, service: Running) -> Response:
             "grid": series.grid,
             "covariates": series.covariates,
         }
+        | ({} if series.historic is None else {"historic": series.historic})
     )
 
 

@@ -7,7 +7,8 @@ from scipy import stats
 from models.base import DataError
 from models.extremes.clusters import cluster_starts, intervals_estimate
 from models.extremes.index.paths import ESTIMATORS, Ranked, Tuning, estimates_at
-from models.extremes.risk.questions import Climate, convert
+from models.extremes.risk.answer import Climate
+from models.extremes.risk.questions import convert
 from models.records.series import make_series
 from tests.support.records import (
     altered,

@@ -11,7 +11,8 @@ import pytest
 from scipy import stats
 
 from models.extremes.ranks import mean_ranks
-from models.extremes.risk.questions import Climate, design_life, end_point, value_risk
+from models.extremes.risk.answer import Climate
+from models.extremes.risk.questions import design_life, end_point, value_risk
 from models.records.series import make_series
 from tests.support.records import diagnostic, fit, fitted, level
 

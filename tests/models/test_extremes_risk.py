@@ -7,10 +7,10 @@ from scipy import optimize, stats
 from models.base import DataError
 from models.extremes.fitting.posterior import convergence
 from models.extremes.risk import questions
+from models.extremes.risk.answer import Climate
 from models.extremes.risk.checking import diagnose
 from models.extremes.risk.comparing import compare
 from models.extremes.risk.peaks import predictive_peaks
-from models.extremes.risk.questions import Climate
 from models.records.series import make_series
 from tests.support.records import codes, daily, fit, fitted, level, rain
 

@@ -8,10 +8,11 @@ import pytest
 from scipy import optimize, stats
 
 from models.extremes.fitting import resampling
+from models.extremes.risk.answer import Climate
 from models.extremes.risk.checking import diagnose
 from models.extremes.risk.intervals import IntervalOptions, Reopened
 from models.extremes.risk.peaks import predictive_peaks
-from models.extremes.risk.questions import Climate, design_life, end_point, value_risk
+from models.extremes.risk.questions import design_life, end_point, value_risk
 from models.records.series import make_series
 from tests.support.records import codes, fit, fitted, level
 

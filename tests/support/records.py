@@ -8,8 +8,9 @@ from models.analyses.method import Inputs
 from models.analyses.registry import METHODS
 from models.analyses.requests import DiagnosticRequest, FitRequest, ForecastRequest
 from models.base import DEFAULT_SEED
+from models.extremes.risk.answer import Climate
 from models.extremes.risk.intervals import IntervalOptions, Reopened
-from models.extremes.risk.questions import Climate, return_levels
+from models.extremes.risk.questions import return_levels
 from models.records.series import make_series
 from service import synthetic
 

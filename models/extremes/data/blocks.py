@@ -39,14 +39,15 @@ def block_dataset(
 ) -> tuple[Dataset, BlockSpec]:
     """The data, and the spec with its block resolved."""
     time = times_of(series)
-    covariates = gather_covariates(names, series, time, others)
     if _holds_maxima(spec, series, time):
         if spec.block in ("season", "month") or spec.months:
             raise DataError("The series has one value a year, so it has no seasons or months.")
-        resolved = spec.model_copy(update={"block": "none"})
-        return _ready_made(spec, series, scope, time, covariates), resolved
+        start = spec.year_start or _USUAL_START.get(spec.block)
+        resolved = spec.model_copy(update={"block": "none", "year_start": start})
+        return _ready_made(resolved, series, scope, time, names, others), resolved
     if series.time is None:
         raise DataError('Blocks need dates. Send `time`, or set `model.block` to "none".')
+    covariates = gather_covariates(names, series, time, others)
     block = "year" if spec.block == "auto" else spec.block
     months, warnings = season_observed(series, sampling_of(series), spec.months)
     start = spec.year_start or _USUAL_START.get(block) or first_of_season(months)
@@ -65,7 +66,12 @@ def _holds_maxima(spec: BlockSpec, series: Series, time: Times) -> bool:
 
 
 def _ready_made(
-    spec: BlockSpec, series: Series, scope: Scope, time: Times, covariates: dict[str, Covariate]
+    spec: BlockSpec,
+    series: Series,
+    scope: Scope,
+    time: Times,
+    names: Sequence[str],
+    others: Mapping[str, Covariate],
 ) -> Dataset:
     """Each row of the series is a block: its maximum, or its largest values."""
     table = -np.sort(-scope.sign * series.values.reshape(len(time), -1), axis=1)
@@ -79,12 +85,38 @@ def _ready_made(
             f'Values a {series.step} apart are not block maxima. Set `model.block` to "year".'
         )
     length = {"month": 1, "quarter": 3}.get(series.step or "", 12)
-    months = month_numbers(time) // length * length
+    calendar = _calendar_of_extremes(spec, series, time)
+    months = calendar.months_of(time) // length * length
     rows = np.flatnonzero(~np.isnan(table[:, 0]) & within(months // 12, scope.years))
-    timeline = Timeline(int(months[0] // 12), covariates)
-    own = {name: values[rows] for name, values in series.covariates.items()}
-    layout = YearLayout(Calendar(), length)
-    return _assemble(table[rows, : getattr(spec, "r", 1)], months[rows], timeline, layout, own, [])
+    covariates = gather_covariates(names, series, time, others)
+    for name in set(covariates) - set(others):
+        # A value's own covariate belongs to its block, in whichever civil year its date falls.
+        covariates[name] = Covariate(time, covariates[name].values, None)
+    timeline = Timeline(int(month_numbers(time[:1])[0] // 12), covariates)
+    own = {name: series.covariates[name][rows] for name in set(names) - set(others)}
+    warnings = _shared_years(spec, calendar, months[rows]) if length == 12 else []
+    layout, table = YearLayout(calendar, length), table[rows, : getattr(spec, "r", 1)]
+    return _assemble(table, months[rows], timeline, layout, own, warnings)
+
+
+def _calendar_of_extremes(spec: BlockSpec, series: Series, time: Times) -> Calendar:
+    """Extremes dated by their day fall in the spec's years. Those named by a year keep it."""
+    if (time == time.astype("datetime64[Y]")).all():
+        return Calendar()
+    return Calendar.starting(spec.year_start).suiting(series)
+
+
+def _shared_years(spec: BlockSpec, calendar: Calendar, months: Ints) -> list[Notice]:
+    """Two extremes in one year show that their years start elsewhere. Only terms mind that."""
+    shared = months[1:][np.diff(months) == 0]
+    if spec.stationary or not len(shared):
+        return []
+    message = (
+        f"Two extremes fall in each of {listed(calendar.block_labels(shared, 12), 8)}, so some "
+        "take the time or covariate of the wrong year. Set `model.year_start` to the start of "
+        "their years: 10 for most water years."
+    )
+    return [Notice(code="shared_years", message=message)]
 
 
 def _cut(
@@ -167,6 +199,7 @@ def _assemble(
         frame=frame.take(rows),
         labels=labels[rows].tolist(),
         rank=rank,
+        row_years=months[rows] // 12,
         timeline=timeline,
         layout=layout,
         years=(first, last),

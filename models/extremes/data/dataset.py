@@ -1,7 +1,7 @@
 """The extremes that a model is fitted to, with the tail of interest uppermost."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,12 +28,38 @@ class Exposure:
     """Every observed value of a peaks model: the time in which a peak could have come."""
 
     frame: Frame
+    values: Floats
+    years: Ints
     durations: Floats  # the years that each value stands for
     is_peak: Flags
     exceedances: int
     threshold: ThresholdCurve
     dated: bool  # if not, `durations` count values
     weight: float  # of each peak in the likelihood: the extremal index, if all exceedances enter
+
+
+@dataclass(frozen=True)
+class Censored:
+    """Blocks of which it is known only that nothing passed a level."""
+
+    levels: Floats
+    frame: Frame
+    years: Ints
+
+    def joined(self, other: "Censored | None") -> "Censored | None":
+        """Both together; None if that is no block at all."""
+        if other is None:
+            return self if len(self.levels) else None
+        levels, years = np.append(self.levels, other.levels), np.append(self.years, other.years)
+        return Censored(levels, self.frame.joined(other.frame), years)
+
+
+@dataclass(frozen=True)
+class Dry:
+    """The years in which an amount reached its bound."""
+
+    years: Ints
+    out_of: int
 
 
 @dataclass(frozen=True)
@@ -44,16 +70,64 @@ class Dataset:
     frame: Frame
     labels: list[str]
     rank: Ints  # 0 for a block's maximum or a peak, 1 for a block's second value ...
+    row_years: Ints
     timeline: Timeline
     layout: YearLayout
     years: tuple[int, int]
     exposure: Exposure | None = None
     warnings: list[Notice] = field(default_factory=list)
+    lowest: float = -np.inf  # this and `highest` are the range of any level
+    highest: float = np.inf
+    floors: Floats | None = None  # the level that each value had to pass in order to be known
+    censored: Censored | None = None
+    dry: Dry | None = None
+    on_bound: int = 0  # blocks or peaks that are no longer among `values`
 
     @property
     def count(self) -> int:
         """Blocks or peaks."""
         return int((self.rank == 0).sum())
+
+    @property
+    def floor_of_each(self) -> Floats:
+        """`floors`, with -inf for a value that would have been known in any case."""
+        return np.full(len(self.values), -np.inf) if self.floors is None else self.floors
+
+    @property
+    def watched_years(self) -> Ints:
+        """The year of every block or value that was observed."""
+        if self.exposure:
+            return self.exposure.years
+        return np.append(self.row_years, self.censored.years) if self.censored else self.row_years
+
+    @property
+    def whole_frame(self) -> Frame:
+        """Every row that the likelihood sees."""
+        if self.exposure:
+            return self.exposure.frame
+        return self.frame.joined(self.censored.frame) if self.censored else self.frame
+
+    def only(self, rows: Flags | Ints) -> "Dataset":
+        """With these rows alone."""
+        exposure = self.exposure
+        if exposure:
+            is_peak = np.zeros_like(exposure.is_peak)
+            is_peak[np.flatnonzero(exposure.is_peak)[rows]] = True
+            exposure = replace(exposure, is_peak=is_peak)
+        return replace(
+            self,
+            values=self.values[rows],
+            frame=self.frame.take(rows),
+            labels=np.array(self.labels)[rows].tolist(),
+            rank=self.rank[rows],
+            row_years=self.row_years[rows],
+            floors=None if self.floors is None else self.floors[rows],
+            exposure=exposure,
+        )
+
+    def censored_at(self, rows: Flags, level: float) -> Censored:
+        """These blocks, as ones in which nothing passed `level`."""
+        return Censored(np.full(rows.sum(), level), self.frame.take(rows), self.row_years[rows])
 
     def slots(self, years: Ints, given: Mapping[str, float]) -> tuple[Frame, Floats]:
         """The blocks or days of some years, and their weights."""

@@ -22,6 +22,9 @@ from models.records.covariates import Covariate, gather_covariates
 from models.records.sampling import Sampling, sampling_of, season_observed
 from models.records.series import Series
 
+# As a log ratio. It lets 360 or 365 stand for a year of days, and 90 for a summer.
+_PER_YEAR_TOLERANCE = 0.05
+
 
 @dataclass(frozen=True)
 class Observed:
@@ -33,9 +36,12 @@ class Observed:
     frame: Frame
     timeline: Timeline
     layout: YearLayout
-    per_year: float | None  # values in a year of observed time, on average; None without dates
+    per_year: (
+        float | None
+    )  # values in twelve months of observed time, on average; None without dates
     durations: Floats  # the years that each value stands for, or 1 without dates
     years: tuple[int, int]
+    value_years: Ints
     warnings: list[Notice]
 
 
@@ -45,8 +51,13 @@ def observe(
     scope: Scope,
     names: Sequence[str],
     others: Mapping[str, Covariate],
+    season_is_year: bool = True,
 ) -> Observed:
-    """Select the values, and say how much time each stands for. `names` are the covariates used."""
+    """Select the values, and say how much time each stands for. `names` are the covariates used.
+
+    Time is counted in seasons, so that a rate is one a year and a point process describes the
+    year's maximum. Without `season_is_year` it is counted in calendar years.
+    """
     if series.step == "curves":
         raise DataError("Peaks need a series of `values`, and this one has `curves`.")
     if series.time is None and (spec.months or (scope.years and not spec.per_year)):
@@ -69,26 +80,56 @@ def observe(
         if len(rows) < 2:
             raise DataError("No value has every covariate. Check that their dates overlap.")
 
-    per_year, durations = spec.per_year, None
-    if per_year is None and sampling:
+    value_years, share = calendar.years_of(time[rows]), calendar.season_share
+    year_length, per_year, durations = share if season_is_year else 1.0, spec.per_year, None
+    if per_year and series.time is not None:
+        in_season, doubts = _counts_a_season(per_year, sampling, rows, value_years, share)
+        warnings += doubts
+        if in_season:
+            per_year, year_length = per_year / share, share
+    elif sampling:
         durations = sampling.steps[rows] / YEAR
         per_year = float(1 / durations.mean())
-    elif per_year is None and series.time is not None:
+    elif series.time is not None:
         per_year, notice = _rate_of_events(frame.time, len(season))
         warnings.append(notice)
-    first, last = calendar.years_of(time[rows[[0, -1]]]).tolist()
+    if durations is None:
+        durations = np.full(len(rows), 1 / (per_year or 1.0))
     return Observed(
         values=scope.sign * series.values[rows],
         rows=rows,
         stretch=np.concatenate([[0], np.cumsum(_breaks(series, sampling, rows))]),
         frame=frame,
         timeline=timeline,
-        layout=YearLayout(calendar, None),
+        layout=YearLayout(calendar, None, year_length),
         per_year=per_year,
-        durations=np.full(len(rows), 1 / (per_year or 1.0)) if durations is None else durations,
-        years=(first, last),
+        durations=durations / year_length,
+        years=(int(value_years[0]), int(value_years[-1])),
+        value_years=value_years,
         warnings=warnings,
     )
+
+
+def _counts_a_season(
+    per_year: float, sampling: Sampling | None, rows: Ints, years: Ints, share: float
+) -> tuple[bool, list[Notice]]:
+    """Whether `per_year` counts a season's values, as 92 does, or twelve months', as 365 does.
+
+    With a warning if the dates say that it does neither.
+    """
+    if sampling is None:
+        return True, []
+    whole = YEAR / sampling.steps[rows].mean()
+    usual = np.median(np.unique(years, return_counts=True)[1])
+    misses = np.abs(np.log(per_year / np.array([whole, whole * share, usual])))
+    in_season = bool(misses[1] < misses[0])
+    if misses.min() < _PER_YEAR_TOLERANCE:
+        return in_season, []
+    message = (
+        f"`model.per_year` is {per_year:g}, but by its dates the series has {whole * share:.4g} "
+        "values a year, so every period is off by that ratio. Leave it out to go by the dates."
+    )
+    return in_season, [Notice(code="per_year_differs", message=message)]
 
 
 def _breaks(series: Series, sampling: Sampling | None, rows: Ints) -> Flags:
@@ -101,7 +142,7 @@ def _breaks(series: Series, sampling: Sampling | None, rows: Ints) -> Flags:
 
 
 def _rate_of_events(time: Floats, months: int) -> tuple[float, Notice]:
-    """Unevenly spaced values in a year of observed time, with a warning that it is a guess.
+    """Unevenly spaced values in twelve months of observed time, with a warning that it is a guess.
 
     Our own rule: n events have n - 1 waits between them, so the record is taken to last n/(n - 1)
     times their range. Only `months` of every twelve were watched.

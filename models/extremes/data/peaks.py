@@ -6,10 +6,10 @@ import numpy as np
 
 from models.arrays import in_sign
 from models.base import DataError, Notice, Scope
-from models.extremes.clusters import intervals_estimate
+from models.extremes.clusters import automatic_run, cluster_starts, intervals_estimate
 from models.extremes.data.dataset import Dataset, Exposure, ThresholdCurve
 from models.extremes.data.observed import Observed, observe
-from models.extremes.data.thresholds import choose_threshold, find_peaks, fixed_threshold
+from models.extremes.data.thresholds import Peaks, choose_threshold, find_peaks, fixed_threshold
 from models.extremes.result import FittedThreshold, ThresholdCandidate
 from models.extremes.spec import PeakSpec, QuantileThreshold
 from models.extremes.terms import columns_of
@@ -20,6 +20,7 @@ from models.records.series import Series
 _CLUSTERED_BELOW = 0.7
 # The least that a request may give, so that a resolved spec is a valid one.
 _LOWEST_INDEX = 0.01
+_YEARS_A_CLUSTER, _FEWEST_CLUSTERS = 3, 25
 
 
 def settle_threshold(
@@ -62,9 +63,10 @@ def peak_dataset(
     names: Sequence[str],
     others: Mapping[str, Covariate],
     settled: FittedThreshold | None,
+    season_is_year: bool,
 ) -> tuple[Dataset, PeakSpec, FittedThreshold]:
     """The peaks, the resolved spec and the threshold. A `settled` one is not fitted again."""
-    observed = observe(spec, series, scope, names, others)
+    observed = observe(spec, series, scope, names, others, season_is_year)
     if observed.per_year is None and (spec.type == "point_process" or not spec.stationary):
         raise DataError("The series has no dates. Send `time`, or set `model.per_year`.")
     asked_index = getattr(spec, "extremal_index", None)
@@ -81,7 +83,7 @@ def peak_dataset(
 
     warnings = [*observed.warnings, *_edge_warning(settled)]
     index = intervals_estimate(found.exceedances, observed.stretch)
-    weight = max(index, _LOWEST_INDEX) if asked_index == "auto" else asked_index or 1.0
+    weight = _index_of_rare_levels(observed, found) if asked_index == "auto" else asked_index or 1.0
     if asked_index:
         spec = spec.model_copy(update={"extremal_index": weight})
     elif found.run == 0 and index < _CLUSTERED_BELOW:
@@ -90,6 +92,8 @@ def peak_dataset(
     is_peak[found.peaks] = True
     exposure = Exposure(
         frame=observed.frame,
+        values=observed.values,
+        years=observed.value_years,
         durations=observed.durations,
         is_peak=is_peak,
         exceedances=len(found.exceedances),
@@ -102,6 +106,7 @@ def peak_dataset(
         frame=observed.frame.take(found.peaks),
         labels=series.stamps(observed.rows[found.peaks]),
         rank=np.zeros(len(found.peaks), dtype=np.int64),
+        row_years=observed.value_years[found.peaks],
         timeline=observed.timeline,
         layout=observed.layout,
         years=observed.years,
@@ -110,6 +115,22 @@ def peak_dataset(
     )
     decluster = "none" if spec.decluster == "none" else found.run
     return dataset, spec.model_copy(update={"decluster": decluster}), settled
+
+
+def _index_of_rare_levels(observed: Observed, found: Peaks) -> float:
+    """K/N, for the K highest clusters and the N values that reach the lowest of their peaks.
+
+    Spells get shorter as the level rises (Eastoe and Tawn 2012), so the index at the threshold
+    would make every return level too mild. The clusters are those of the automatic run length.
+    K is our own rule: a cluster in three years, or enough of them for a steady ratio.
+    """
+    places, stretch = found.exceedances, observed.stretch
+    starts = cluster_starts(places, stretch, automatic_run(places, stretch))
+    peaks = np.sort(np.maximum.reduceat(observed.values[places], starts))
+    years = observed.durations.sum() if observed.per_year else 0
+    level = peaks[-min(max(round(years / _YEARS_A_CLUSTER), _FEWEST_CLUSTERS), len(peaks))]
+    index = (peaks >= level).sum() / (observed.values[places] >= level).sum()
+    return max(float(index), _LOWEST_INDEX)
 
 
 def _edge_warning(settled: FittedThreshold) -> list[Notice]:
@@ -126,6 +147,6 @@ def _clustering_warning(index: float) -> Notice:
     message = (
         f"Exceedances come in clusters (extremal index {index:.2f}) but are treated as "
         "independent: intervals are too narrow, and a period counts values, not events. "
-        'Set `model.decluster` or `model.extremal_index` to "auto".'
+        'Set `model.decluster` to "auto".'
     )
     return Notice(code="clustered_exceedances", message=message)

@@ -21,6 +21,8 @@ class YearLayout:
 
     calendar: Calendar
     block_months: int | None  # None for peaks
+    # For peaks: the share of a calendar year that counts as one year, which is the season's.
+    year_length: float = 1.0
 
     def spans(self, years: Ints) -> tuple[Times, Times, Floats]:
         """Starts, ends and weights: 1 for a block, and its share of a year for a day."""
@@ -34,7 +36,7 @@ class YearLayout:
         days = np.arange(0, _DAYS_A_YEAR, 1 if len(years) == 1 else _COARSE_DAYS)
         starts = (calendar.starts_of(12 * years)[:, None] + days * day).ravel()
         starts = starts[calendar.in_season(starts)]
-        return starts, starts + day, np.full(len(starts), 1 / len(days))
+        return starts, starts + day, np.full(len(starts), 1 / len(days) / self.year_length)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from models.arrays import Floats
 from models.base import Notice, listed
+from models.extremes.fitting.record_check import Years
 from models.extremes.predictors import Predictors
 from models.extremes.ranks import mean_ranks
 from models.extremes.result import AndersonDarling, Convergence
@@ -28,6 +29,7 @@ def fit_doubts(
     residuals: Floats,
     test: AndersonDarling | None,
     chains: Mapping[str, Convergence],
+    years: Years | None,
 ) -> list[Notice]:
     """Warnings about the sample's size, the shape, the residuals and the chains."""
     data, doubts = predictors.data, {}
@@ -57,8 +59,7 @@ def fit_doubts(
             f"The Anderson-Darling test rejects the model (p = {test.p_value:.3f}). See its "
             "diagnostics; a higher threshold, longer blocks or terms may mend it."
         )
-    if predictors.weight == 1:  # those tests need independent extremes
-        doubts |= _patterns(predictors, residuals)
+    doubts |= _patterns(predictors, residuals, years)
     if poor := [
         name
         for name, entry in chains.items()
@@ -71,33 +72,60 @@ def fit_doubts(
     return [Notice(code=code, message=message) for code, message in doubts.items()]
 
 
-def _patterns(predictors: Predictors, residuals: Floats) -> dict[str, str]:
+def _patterns(predictors: Predictors, residuals: Floats, years: Years | None) -> dict[str, str]:
     """A trend or a season left in the residuals, or in when the peaks come."""
     data, found = predictors.data, {}
     terms = [term for terms in predictors.terms.values() for term in terms]
     first = data.rank == 0
     # Tied residuals take their mean rank, or the order of time would look like a trend.
-    ranks = mean_ranks(residuals[first])
-    frame, exposure = data.frame.take(first), data.exposure
-    changing = not all(map(is_seasonal, terms))
-    rate_changes = False
-    if exposure and exposure.dated and not exposure.threshold.terms:
-        rate_changes = _explains(exposure.frame.time[:, None], exposure.is_peak.astype(float))
-    if not changing and (rate_changes or _explains(frame.time[:, None], ranks)):
+    ranks, frame = mean_ranks(residuals[first]), data.frame.take(first)
+    if all(map(is_seasonal, terms)) and _has_trend(predictors, frame, ranks, years):
         found["trend_ignored"] = (
             "The extremes change over the years, and the model does not. Its levels describe the "
             'record as a whole, not today. Add the term "time" or a covariate.'
         )
-    short_blocks = (data.layout.block_months or 12) < 12
-    if short_blocks and not any(map(is_seasonal, terms)) and _explains(_waves(frame), ranks):
+    if (data.layout.block_months or 12) < 12 and (parts := _seasonal_parts(frame, ranks)):
         found["season_ignored"] = (
-            "The blocks differ by season, and the model does not. Add harmonics."
+            f"The {' and '.join(parts)} of the blocks {'differ' if len(parts) > 1 else 'differs'} "
+            "by season in a way that the model does not, so the other seasons distort the levels "
+            'of the extreme one. Give them harmonics, or more, or set `model.block` to "year".'
         )
     return found
 
 
-def _waves(frame: Frame) -> Floats:
-    return np.column_stack([wave(2 * np.pi * frame.season) for wave in (np.sin, np.cos)])
+def _has_trend(predictors: Predictors, frame: Frame, ranks: Floats, years: Years | None) -> bool:
+    """In the extremes' sizes or, for peaks over a constant threshold, in their number."""
+    exposure = predictors.data.exposure
+    counted = bool(exposure and exposure.dated and not exposure.threshold.terms)
+    if predictors.weight == 1:
+        if (
+            exposure
+            and counted
+            and _explains(exposure.frame.time[:, None], exposure.is_peak.astype(float))
+        ):
+            return True
+        return _explains(frame.time[:, None], ranks)
+    # The exceedances depend on each other, so only whole years can be tested.
+    if years is None:
+        return False
+    wet = ~np.isnan(years.exceedances)
+    time = years.year[:, None].astype(float)
+    if counted and _explains(time[wet], mean_ranks(years.exceedances[wet])):
+        return True
+    return _explains(time, mean_ranks(years.extreme))
+
+
+def _seasonal_parts(frame: Frame, ranks: Floats) -> list[str]:
+    """Which of the residuals' centre and spread differ between the blocks of the year.
+
+    The tests of Kruskal and Wallis (1952) and of Ansari and Bradley (1960), in regression form.
+    """
+    _, block = np.unique(np.round(frame.season % 1, 2), return_inverse=True)
+    if block.max() == 0:
+        return []
+    columns = np.eye(block.max() + 1)[block][:, 1:]
+    responses = {"location": ranks, "scale": np.abs(ranks - ranks.mean())}
+    return [name for name, response in responses.items() if _explains(columns, response)]
 
 
 def _explains(columns: Floats, response: Floats) -> bool:

@@ -100,23 +100,44 @@ def _posterior(
 def all_coefficients(
     predictors: Predictors, problem: Problem, outcome: Outcome, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats | None]:
-    """The estimate, covariance and draws in the user's unit, followed by a `gpd`'s log rate.
+    """The estimate, covariance and draws in the user's unit, followed by those of the rates.
 
     The likelihood is a product of one for the sizes and one for the counts (Davison and Smith
-    1990), so the covariance is block diagonal. The rate's draws are from its normal approximation.
+    1990), so the covariance is block diagonal. The rates' draws are normal.
     """
-    parts = [(problem, outcome.summary)]
-    draws = None if outcome.draws is None else problem.natural(outcome.draws)
+    summary, natural = outcome.summary, problem.to_natural
+    estimates, blocks = [problem.natural(summary.point)], [natural @ summary.covariance @ natural.T]
     if "log_rate" in predictors.terms:
-        rates = rate_problem(predictors)
-        if (rate := maximum_likelihood(rates, np.zeros(len(rates.offset)))) is None:
-            raise DataError("The rate of peaks cannot be fitted. Give `model.rate` fewer terms.")
-        parts.append((rates, rate))
-        if draws is not None:
-            drawn = rng.multivariate_normal(
-                rate.point, rate.covariance, len(draws), method="cholesky"
-            )
-            draws = np.hstack([draws, rates.natural(drawn)])
-    estimate = np.concatenate([part.natural(found.point) for part, found in parts])
-    blocks = [part.to_natural @ found.covariance @ part.to_natural.T for part, found in parts]
-    return estimate, np.asarray(block_diag(*blocks)), draws
+        rates, rate = fit_rate(predictors)
+        estimates.append(rates.natural(rate.point))
+        blocks.append(rates.to_natural @ rate.covariance @ rates.to_natural.T)
+    if dry := predictors.data.dry:
+        log_rate, variance = _log_dry_rate(len(dry.years), dry.out_of)
+        estimates.append(np.array([log_rate]))
+        blocks.append(np.array([[variance]]))
+    draws = None
+    if outcome.draws is not None:
+        further = [
+            rng.multivariate_normal(centre, block, len(outcome.draws), method="cholesky")
+            for centre, block in zip(estimates[1:], blocks[1:], strict=True)
+        ]
+        draws = np.hstack([problem.natural(outcome.draws), *further])
+    return np.concatenate(estimates), np.asarray(block_diag(*blocks)), draws
+
+
+def fit_rate(predictors: Predictors) -> tuple[Problem, Estimate]:
+    """The Poisson regression of a `gpd`'s clusters on observed time."""
+    rates = rate_problem(predictors)
+    if (rate := maximum_likelihood(rates, np.zeros(len(rates.offset)))) is None:
+        raise DataError("The rate of peaks cannot be fitted. Give `model.rate` fewer terms.")
+    return rates, rate
+
+
+def _log_dry_rate(dry: int, years: int) -> tuple[float, float]:
+    """ln r and its variance p / (n (1 - p) r^2), for r = -ln(1 - p) and p = dry/n of n years.
+
+    That is the binomial variance by the delta method. If all are dry, half a wet year is added.
+    """
+    share = dry / max(years, dry + 0.5)
+    rate = -np.log1p(-share)
+    return float(np.log(rate)), float(share / (years * (1 - share) * rate**2))

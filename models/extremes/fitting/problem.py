@@ -71,6 +71,7 @@ def size_problem(predictors: Predictors) -> Problem:
     Each model (Coles 2001) is a choice of the weights a and b of `numerics.kernels.likelihood`:
 
         gev, r_largest   a = 1; b = 1 for a block's last value, and otherwise 0
+        censored blocks  a = 0 and b = 1, at the level that was not passed
         gpd              a = `predictors.weight` and b = 0, on the excesses
         point_process    a = 1 and b = 0 for a peak; a = 0 and b = years watched, at the threshold
     """
@@ -83,6 +84,11 @@ def size_problem(predictors: Predictors) -> Problem:
     if data.exposure is None:
         last_of_block = np.append(data.rank[1:] == 0, True)
         measure = last_of_block.astype(float)
+        if data.censored:
+            levels, matrices = data.censored.levels, predictors.matrices(data.whole_frame)
+            values = np.append(values, levels)
+            density = np.append(density, np.zeros_like(levels))
+            measure = np.append(measure, np.ones_like(levels))
     elif spec.type == "gpd":
         values = values - matrices["threshold"][:, 0]
         centre, spread = 0.0, float(values.mean())

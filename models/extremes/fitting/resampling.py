@@ -13,6 +13,7 @@ from models.extremes.result import AndersonDarling
 from models.extremes.spec import MOMENT_METHODS
 from models.numerics.distributions.gev import Gev, stretch
 from models.numerics.kernels.fitting import build_sample, evaluate, maximise
+from models.numerics.kernels.layout import Sample
 from models.progress import SILENT, Progress
 
 # Values simulated at once, which bounds the memory.
@@ -29,6 +30,18 @@ _RUNAWAY_SHAPE = 1.5
 _SMALLEST_RESIDUAL, _LARGEST_RESIDUAL = 1e-11, 25.0
 
 
+def chance_given_floor(law: Gev, values: Floats, floors: Floats) -> Floats:
+    """P(Y > value | Y > floor). A value on its floor set that floor, and counts as a median."""
+    given = law.exceedance(values) / _chance_above(law, floors)
+    return np.where(values > floors, np.minimum(given, 1.0), 0.5)
+
+
+def _chance_above(law: Gev, floors: Floats) -> Floats:
+    """1 for a block without a floor, and never quite 0."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isinf(floors), 1.0, np.maximum(law.exceedance(floors), 1e-300))
+
+
 class Simulator:
     """Every model is a transformation of independent unit exponentials, its residuals."""
 
@@ -42,12 +55,15 @@ class Simulator:
 
         With h(y) = ln(1 + shape (y - location)/scale)/shape, a peak y over the threshold u has
         h(y) - h(u). A block's values, as exp(-h(y)), are the first points of a unit Poisson
-        process, and have the gaps between them.
+        process, and have the gaps between them. A value that is known only because it passed a
+        floor has its residual given that.
         """
         fitted = self._distribution(points)
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             if self._data.exposure:
                 return fitted.reduced(values) - fitted.reduced(self._threshold)
+            if self._data.floors is not None:
+                return -np.log1p(-chance_given_floor(fitted, values, self._data.floors))
             measure = np.exp(-fitted.reduced(values))
             return np.asarray(
                 measure - np.where(self._data.rank > 0, np.roll(measure, 1, axis=-1), 0)
@@ -59,8 +75,11 @@ class Simulator:
         Our own rule for an extremal index w: the draws spread by 1/sqrt(w) round the estimate,
         because n dependent exceedances are worth about n w of the independent ones simulated.
         """
-        refits = self._refits(draws, rng, progress, rounded=False)
-        points = np.concatenate([points for _, points in refits])
+        if self._data.censored:
+            batches = [self._refit_censored(count, rng) for count in self._batches(draws, progress)]
+        else:
+            batches = [points for _, points in self._refits(draws, rng, progress, rounded=False)]
+        points = np.concatenate(batches)
         if len(points) < _LEAST_FITTED_SHARE * draws:
             raise DataError(
                 f"Only {len(points)} of {draws} bootstrap samples could be fitted. Use fewer "
@@ -99,6 +118,9 @@ class Simulator:
         residuals = rng.exponential(size=(count, len(rank)))
         if self._data.exposure:
             reduced = fitted.reduced(self._threshold) + residuals
+        elif self._data.floors is not None:
+            chances = -np.expm1(-residuals) * _chance_above(fitted, self._data.floors)
+            reduced = -np.log(-np.log1p(-chances))
         else:
             for order in range(1, rank.max() + 1):
                 later = np.flatnonzero(rank == order)
@@ -123,33 +145,57 @@ class Simulator:
     ) -> Iterator[tuple[Floats, Floats]]:
         """Batches of simulated values with their estimates; those with none are left out."""
         problem, spec = self._problem, self._predictors.spec
-        batch = max(_BATCH_VALUES // len(problem.values), 1)
-        for first in progress.each(range(0, draws, batch), "Refitting bootstrap samples"):
-            values = self._simulate(min(batch, draws - first), rng)
+        for count in self._batches(draws, progress):
+            values = self._simulate(count, rng)
             values = self._rounded(values) if rounded else values
             centre = self._threshold if spec.type == "gpd" else problem.centre
             standard = (values - centre) / problem.spread
             if spec.method in MOMENT_METHODS:
                 points = by_moments(self._predictors, standard)
             else:
-                points = self._by_likelihood(standard, rng)
+                points = self._by_likelihood(self._samples(standard, rng))
             good = np.isfinite(points).all(axis=1)
             yield values[good], points[good]
 
-    def _by_likelihood(self, standard: Floats, rng: np.random.Generator) -> Floats:
-        """Refit each row, with a shape prior where it needs one; NaN where even that fails."""
-        problem, estimate, own = self._problem, self._estimate, standard.shape[1]
+    def _refit_censored(self, count: int, rng: np.random.Generator) -> Floats:
+        """Estimates from samples in which any block with a floor may or may not pass it."""
+        data, problem = self._data, self._problem
+        assert data.censored is not None
+        law = self._predictors.distribution(
+            problem.natural(self._estimate.point), self._predictors.matrices(data.whole_frame)
+        )
+        floors = np.append(data.floor_of_each, data.censored.levels)
+        values = law.location + law.scale * stretch(
+            rng.gumbel(size=(count, len(floors))), law.shape
+        )
+        standard = (np.maximum(values, floors) - problem.centre) / problem.spread
+        points = self._by_likelihood(build_sample(standard, (values > floors).astype(float)))
+        return np.asarray(points[np.isfinite(points).all(axis=1)])
+
+    def _batches(self, draws: int, progress: Progress) -> Iterator[int]:
+        """How many samples each batch has."""
+        size = max(_BATCH_VALUES // len(self._problem.values), 1)
+        for first in progress.each(range(0, draws, size), "Refitting bootstrap samples"):
+            yield min(size, draws - first)
+
+    def _samples(self, standard: Floats, rng: np.random.Generator) -> Sample:
+        """The problem's rows, with these values in place of the data's own."""
+        problem, own = self._problem, standard.shape[1]
         values, measure = (
             np.tile(p, (len(standard), 1)) for p in (problem.values, problem.measure_weight)
         )
         values[:, :own] = standard
-        if own < len(problem.values):
+        if self._predictors.spec.type == "point_process":
             # A point process keeps its peaks' times, so the chance in their number is put into
             # the time watched: a gamma factor with a Poisson count's relative variance.
             expected = np.maximum(self._expected_counts(), 1e-12)
             measure[:, own:] *= rng.gamma(expected, 1 / expected, (len(standard), len(expected)))
-        samples = build_sample(values, problem.density_weight, measure)
-        points = np.full((len(standard), len(estimate.point)), np.nan)
+        return build_sample(values, problem.density_weight, measure)
+
+    def _by_likelihood(self, samples: Sample) -> Floats:
+        """Refit each sample, with a shape prior where it needs one; NaN where even that fails."""
+        problem, estimate = self._problem, self._estimate
+        points = np.full((len(samples.values), len(estimate.point)), np.nan)
         highest = self._distribution(estimate.point).shape.max() + _RUNAWAY_SHAPE
         for sd in dict.fromkeys([estimate.shape_prior_sd, *SHAPE_PRIOR_SDS]):
             if len(pending := np.flatnonzero(np.isnan(points[:, 0]))):

@@ -15,15 +15,13 @@ _NORMAL_95 = 1.959964
 
 
 def parameters_of(spec: ExtremesSpec, coefficients: Coefficients) -> dict[str, Parameter]:
-    """Each coefficient but the rate's, with a 95% interval. A constant log scale becomes a scale.
+    """Each coefficient, with a 95% interval. A constant scale or rate loses its logarithm.
 
     Limits are Wald's, estimate ± 1.96 errors, or for moments and "bayes" the draws' percentiles.
     """
     errors, parameters = np.sqrt(np.diag(coefficients.covariance)), {}
     draws = np.array(coefficients.draws) if spec.method in (*MOMENT_METHODS, "bayes") else None
     for k, name in enumerate(coefficients.names):
-        if name.startswith("log_rate"):
-            continue
         estimate, error = coefficients.estimate[k], errors[k]
         if draws is None:
             limits = estimate + _NORMAL_95 * error * np.array([-1, 1])
@@ -35,8 +33,16 @@ def parameters_of(spec: ExtremesSpec, coefficients: Coefficients) -> dict[str, P
             estimate, error, limits = np.exp(estimate), np.exp(estimate) * error, np.exp(limits)
             if draws is not None and spec.method == "bayes":
                 estimate, error = np.exp(draws[:, k]).mean(), np.exp(draws[:, k]).std()
+        elif name == "log_rate" and not getattr(spec, "rate", []):
+            name, estimate, limits = "rate", np.exp(estimate), np.exp(limits)
+            error *= estimate
+        elif name == "log_dry_rate":
+            name, rate = "dry_share", np.exp(estimate)
+            estimate, limits = -np.expm1(-rate), -np.expm1(-np.exp(limits))
+            error *= rate * (1 - estimate)
+        lower, upper = min(limits[0], estimate), max(limits[1], estimate)
         parameters[name] = Parameter(
-            estimate=estimate, standard_error=error, lower=limits[0], upper=limits[1]
+            estimate=estimate, standard_error=error, lower=lower, upper=upper
         )
     return parameters
 
@@ -58,12 +64,12 @@ def peak_counts(data: Dataset) -> PeakCounts | None:
     """What a peaks model saw. A whole season counts as one observed year. None for blocks."""
     if (exposure := data.exposure) is None:
         return None
-    years = exposure.durations.sum()
+    years, clusters = exposure.durations.sum(), (data.count + data.on_bound) * exposure.weight
     season = data.layout.spans(np.array([data.years[1]]))[2].sum()
     return PeakCounts(
         observations=len(exposure.frame),
         observed_years=years / season if exposure.dated else None,
         exceedances=exposure.exceedances,
-        clusters=round(data.count * exposure.weight),
-        clusters_a_year=data.count * exposure.weight * season / years if exposure.dated else None,
+        clusters=round(clusters),
+        clusters_a_year=clusters * season / years if exposure.dated else None,
     )

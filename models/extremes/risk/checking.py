@@ -5,10 +5,13 @@ from typing import Literal
 import numpy as np
 
 from models.arrays import Floats
-from models.base import Frozen
+from models.base import Frozen, Notice
+from models.extremes.data.dataset import Dataset
+from models.extremes.fitting.resampling import chance_given_floor
 from models.extremes.result import AndersonDarling
+from models.extremes.risk.answer import Climate
 from models.extremes.risk.intervals import Reopened
-from models.extremes.risk.questions import Climate, ReturnLevel, return_levels
+from models.extremes.risk.questions import ReturnLevel, return_levels
 from models.numerics.distributions.gev import stretch
 
 _PERIODS = (1.2, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -46,20 +49,27 @@ class FitDiagnostics(Frozen):
     quantile_scale: Literal["data", "residuals"]
     return_level_plot: list[ReturnLevel]
     anderson_darling: AndersonDarling | None
+    warnings: list[Notice]
+    """The fit's."""
 
 
 def diagnose(fit: Reopened) -> FitDiagnostics:
     """Set the ordered residuals against the plotting positions i/(n + 1) (Coles 2001).
 
     With h(y) = ln(1 + shape (y - location)/scale)/shape, a block maximum has the standard Gumbel
-    residual h(y), and a peak over u the unit exponential one h(y) - h(u).
+    residual h(y), and a peak over u the unit exponential one h(y) - h(u). A maximum that is known
+    only because it passed a floor has its residual given that.
     """
     data, predictors = fit.predictors.data, fit.predictors
     first, exposure = data.rank == 0, data.exposure
     values, matrices = data.values[first], predictors.matrices(data.frame.take(first))
     law = predictors.distribution(fit.estimate, matrices)
     base = law.reduced(matrices["threshold"][:, 0]) if exposure else np.zeros(len(values))
-    residuals = np.clip(law.reduced(values) - base, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    residuals = law.reduced(values) - base
+    if data.floors is not None:
+        with np.errstate(divide="ignore"):
+            residuals = -np.log(-np.log1p(-chance_given_floor(law, values, data.floors)))
+    residuals = np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     positions, ordered = np.arange(1, len(values) + 1) / (len(values) + 1), np.sort(residuals)
     expected = -np.log1p(-positions) if exposure else -np.log(-np.log(positions))
     probabilities = -np.expm1(-ordered) if exposure else np.exp(-np.exp(-ordered))
@@ -67,13 +77,14 @@ def diagnose(fit: Reopened) -> FitDiagnostics:
     steady = predictors.spec.stationary and not (exposure and exposure.threshold.terms)
     quantiles, periods = Points(model=expected.tolist(), empirical=ordered.tolist()), None
     dated = exposure is None or exposure.dated
-    if steady:
+    on_data_scale = steady and data.floors is None
+    if on_data_scale:
         fitted = law.location[0] + law.scale[0] * stretch(base[0] + expected, law.shape[0])
         quantiles = Points(
             model=(fit.sign * fitted).tolist(), empirical=(fit.sign * np.sort(values)).tolist()
         )
     if steady and dated:
-        periods = _empirical_periods(fit, values, positions)
+        periods = _empirical_periods(fit, values)
     return FitDiagnostics(
         residuals="exponential" if exposure else "gumbel",
         extremes=Extremes(
@@ -84,20 +95,40 @@ def diagnose(fit: Reopened) -> FitDiagnostics:
         ),
         probability_plot=Points(model=probabilities.tolist(), empirical=positions.tolist()),
         quantile_plot=quantiles,
-        quantile_scale="data" if steady else "residuals",
+        quantile_scale="data" if on_data_scale else "residuals",
         return_level_plot=_return_level_plot(fit) if dated else [],
         anderson_darling=fit.fit.anderson_darling,
+        warnings=fit.warnings,
     )
 
 
-def _empirical_periods(fit: Reopened, values: Floats, positions: Floats) -> Floats:
-    """1/(m (1 - F)) for m peaks a year, or 1/(1 - F^m) for m blocks, at the plotting position F."""
+def _empirical_periods(fit: Reopened, values: Floats) -> Floats:
+    """The period of the intensity m (1 - F) for m peaks a year, or -m ln F for m blocks.
+
+    F is the plotting position, and dry years add their own rate.
+    """
+    data, below = fit.predictors.data, _plotting_positions(fit.predictors.data, values)
+    dry = float(fit.predictors.dry_rate(fit.estimate)) if data.dry else 0.0
+    _, _, weights = data.layout.spans(np.array([fit.last_year]))
+    if exposure := data.exposure:
+        yearly = data.count * exposure.weight * weights.sum() / exposure.durations.sum()
+        return np.asarray(1 / (dry + yearly * (1 - below)))
+    return np.asarray(1 / (1 - np.exp(-dry) * below ** len(weights)))
+
+
+def _plotting_positions(data: Dataset, values: Floats) -> Floats:
+    """The product of n/(n + 1) from the largest value down, which is i/(n + 1) if none is censored.
+
+    n counts the blocks that could have shown that value: those at or below it, and those censored
+    no higher (Kaplan and Meier 1958, from the top).
+    """
+    order = np.argsort(values, kind="stable")
+    at_risk = np.arange(1.0, len(values) + 1)
+    if data.censored:
+        at_risk += np.searchsorted(np.sort(data.censored.levels), values[order], side="right")
     below = np.empty(len(values))
-    below[np.argsort(values, kind="stable")] = positions
-    if fit.fit.peaks and fit.fit.peaks.clusters_a_year:
-        return 1 / (fit.fit.peaks.clusters_a_year * (1 - below))
-    _, _, blocks = fit.predictors.data.layout.spans(np.array([fit.last_year]))
-    return 1 / (1 - below ** len(blocks))
+    below[order] = np.cumprod((at_risk / (at_risk + 1))[::-1])[::-1]
+    return below
 
 
 def _return_level_plot(fit: Reopened) -> list[ReturnLevel]:

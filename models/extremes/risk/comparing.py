@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from models.arrays import Floats
-from models.base import DataError, Frozen
-from models.extremes.result import ExtremesFit
+from models.base import DataError, Frozen, Notice
+from models.extremes.fitting.methods import fit_rate
+from models.extremes.fitting.summary import information_criteria
 from models.extremes.risk.intervals import Reopened
 
 # Smooths have fractional degrees of freedom; fits closer than this are equally complex.
@@ -18,7 +19,7 @@ _SPANNED_WITHIN = 1e-7
 
 
 class Ranked(Frozen):
-    """One fit's criteria, and how far each is above the best."""
+    """One fit's criteria, and how far each is above the best. They count a `gpd`'s rate too."""
 
     fit_id: str
     log_likelihood: float
@@ -46,12 +47,14 @@ class Comparison(Frozen):
     """Best AIC first."""
     likelihood_ratio_tests: list[RatioTest]
     """For each pair of which one is a special case of the other."""
+    warnings: list[Notice]
+    """Those of all the fits."""
 
 
 def compare(fits: Mapping[str, Reopened]) -> Comparison:
     """Rank fits, given by id, on AIC, and test each against those that contain it."""
     _check_comparable(fits)
-    ranked = _ranked({name: each.fit for name, each in fits.items()})
+    ranked = _ranked(fits)
     tests = [
         _ratio_test(simpler, fuller)
         for simpler, fuller in permutations(ranked, 2)
@@ -59,7 +62,9 @@ def compare(fits: Mapping[str, Reopened]) -> Comparison:
         and _nested(fits[simpler.fit_id], fits[fuller.fit_id])
     ]
     return Comparison(
-        fits=sorted(ranked, key=lambda entry: entry.aic), likelihood_ratio_tests=tests
+        fits=sorted(ranked, key=lambda entry: entry.aic),
+        likelihood_ratio_tests=tests,
+        warnings=list(dict.fromkeys(each for fit in fits.values() for each in fit.warnings)),
     )
 
 
@@ -80,21 +85,35 @@ def _check_comparable(fits: Mapping[str, Reopened]) -> None:
             )
 
 
-def _ranked(fits: Mapping[str, ExtremesFit]) -> list[Ranked]:
-    figures = np.array([[fit.log_likelihood, fit.aic, fit.bic] for fit in fits.values()])
-    _, best_aic, best_bic = figures.min(axis=0)
+def _ranked(fits: Mapping[str, Reopened]) -> list[Ranked]:
+    figures = np.array([_criteria(fit) for fit in fits.values()], dtype=float)
+    *_, best_aic, best_bic = figures.min(axis=0)
     return [
         Ranked(
             fit_id=name,
             log_likelihood=height,
-            degrees_of_freedom=fits[name].degrees_of_freedom,
+            degrees_of_freedom=freedom,
             aic=aic,
             bic=bic,
             delta_aic=aic - best_aic,
             delta_bic=bic - best_bic,
         )
-        for name, (height, aic, bic) in zip(fits, figures, strict=True)
+        for name, (freedom, height, aic, bic) in zip(fits, figures, strict=True)
     ]
+
+
+def _criteria(fit: Reopened) -> tuple[float | None, ...]:
+    """The degrees of freedom, log-likelihood, AIC and BIC.
+
+    A `gpd` stores those of its excesses alone, as R gives them. To these come what the terms of
+    its rate gain over a constant one, and their degrees of freedom.
+    """
+    height, freedom = fit.fit.log_likelihood or 0.0, fit.fit.degrees_of_freedom
+    if fit.predictors.terms.get("log_rate"):
+        rates, rate = fit_rate(fit.predictors)
+        height += rates.log_likelihood(rate.point) - rates.log_likelihood(np.zeros_like(rate.point))
+        freedom += rate.freedom - 1
+    return freedom, *information_criteria(height, freedom, fit.predictors.data.count)
 
 
 def _ratio_test(simpler: Ranked, fuller: Ranked) -> RatioTest:
@@ -128,19 +147,21 @@ def _difference(one: Reopened, other: Reopened) -> str | None:
         ):
             return "data"
     same = one.sign == other.sign and np.array_equal(ours.values, theirs.values)
-    return None if same and np.array_equal(ours.rank, theirs.rank) else "data"
+    unpassed = [each.censored.levels.tolist() if each.censored else None for each in (ours, theirs)]
+    same = same and np.array_equal(ours.rank, theirs.rank) and unpassed[0] == unpassed[1]
+    return None if same else "data"
 
 
 def _nested(simpler: Reopened, fuller: Reopened) -> bool:
     """Whether every distribution of the simpler model is one of the fuller model's."""
     small, large = simpler.predictors, fuller.predictors
-    inner, outer = (each.matrices(each.data.frame) for each in (small, large))
+    inner, outer = (each.matrices(each.data.whole_frame) for each in (small, large))
     # A proportional scale is a constant one only while the location is constant.
     if small.proportional != large.proportional and small.terms["location"]:
         return False
     if "shape" not in outer and ("shape" in inner or small.fixed_shape != large.fixed_shape):
         return False
-    return all(_spans(outer[name], inner[name]) for name in small.spec.terms())
+    return all(_spans(outer[name], inner[name]) for name in small.terms)
 
 
 def _spans(outer: Floats, inner: Floats) -> bool:

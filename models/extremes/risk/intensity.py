@@ -31,10 +31,14 @@ class Intensity:
     A slot is a block, with the weight 1, or a day, with its share of a year. A `gpd` has its
     location at the threshold, and its weight multiplied by the rate. This is the mean of the
     Poisson count of events above x (Coles 2001), so none comes with the chance exp(-L(x)).
+
+    The low tail of an amount ends at its bound c, where L drops to 0. Dry years with the rate d
+    take the place of what the distribution puts beyond c: L(x) becomes L(x) - L(c) + d.
     """
 
     def __init__(self, predictors: Predictors, years: Ints, given: Mapping[str, float]) -> None:
-        self._predictors = predictors
+        self._predictors, self._years = predictors, len(years)
+        self.lowest, self.highest = predictors.data.lowest, predictors.data.highest
         frame, weights = predictors.data.slots(years, given)
         self.matrices, self._weights = distinct_rows(predictors.matrices(frame), weights)
         self.slots = len(self._weights)
@@ -62,10 +66,10 @@ class Intensity:
         return law, weights
 
     def above(self, coefficients: Floats, level: float) -> Floats:
-        """L(`level`), for each vector of coefficients."""
-        return np.concatenate(
-            [_total(*self.parts(part), level)[0] for part in self._split(coefficients)]
-        )
+        """L(`level`), for each vector of coefficients. On the bound, that of reaching it."""
+        if level > self.highest:
+            return np.zeros(len(coefficients))
+        return self._unbounded(coefficients, level) + self._dry_surplus(coefficients)
 
     def signed_power(self, coefficients: Floats, level: float) -> Floats:
         """`above ** POWER`, continued below zero past the end point, so that it keeps a slope."""
@@ -78,9 +82,17 @@ class Intensity:
 
     def level(self, coefficients: Floats, intensity: float) -> Floats:
         """The inverse of `above`."""
+        return self.within_bounds(self.free_level(coefficients, intensity))
+
+    def free_level(self, coefficients: Floats, intensity: float) -> Floats:
+        """`level`, continued past a bound so that it keeps a slope there."""
         return np.concatenate(
-            [_solve(*self.parts(part), intensity) for part in self._split(coefficients)]
+            [self._free_level(part, intensity) for part in self._split(coefficients)]
         )
+
+    def within_bounds(self, levels: Floats) -> Floats:
+        """Levels beyond a bound are the bound."""
+        return np.clip(levels, self.lowest, self.highest)
 
     def nearness_of_end(self, coefficients: Floats, reference: float) -> Floats:
         """1/(end point - reference) = -shape / (scale - shape (location - reference)).
@@ -93,6 +105,27 @@ class Intensity:
             law.scale - np.minimum(law.shape, 0) * (law.location - reference), 1e-9 * law.scale
         )
         return np.asarray((-law.shape / room).min(axis=1))
+
+    def _unbounded(self, coefficients: Floats, level: float) -> Floats:
+        return np.concatenate(
+            [_total(*self.parts(part), level)[0] for part in self._split(coefficients)]
+        )
+
+    def _dry_surplus(self, coefficients: Floats) -> Floats | float:
+        """d - L(c), or 0 for a fit without dry years."""
+        if not self._predictors.data.dry:
+            return 0.0
+        dry = self._years * self._predictors.dry_rate(coefficients)
+        return dry - self._unbounded(coefficients, self.highest)
+
+    def _free_level(self, coefficients: Floats, intensity: float) -> Floats:
+        law, weights = self.parts(coefficients)
+        if not self._predictors.data.dry:
+            return _solve(law, weights, np.full(len(coefficients), intensity))
+        dry = self._years * self._predictors.dry_rate(coefficients)
+        wanted = np.where(dry < intensity, intensity - self._dry_surplus(coefficients), 1.0)
+        past = self.highest + law.scale.mean(axis=1) * np.log(dry / intensity)
+        return np.where(dry < intensity, _solve(law, weights, wanted), past)
 
     def _split(self, coefficients: Floats) -> list[Floats]:
         return np.array_split(coefficients, 1 + len(coefficients) * self.slots // _BATCH_CELLS)
@@ -110,13 +143,13 @@ def _total(law: Gev, weights: Floats, level: Floats | float) -> tuple[Floats, Fl
     return terms.sum(axis=1), fall.sum(axis=1)
 
 
-def _solve(law: Gev, weights: Floats, intensity: float) -> Floats:
+def _solve(law: Gev, weights: Floats, intensity: Floats) -> Floats:
     """The x with L(x) = `intensity`, by Newton's method on ln L, kept inside a bracket.
 
     If all slots were like one of them, x = location + scale ((W/L)^shape - 1)/shape for their
     total weight W: the return level of Coles (2001). The least and greatest of these bracket x.
     """
-    reduced = np.log(weights.sum(axis=1, keepdims=True) / intensity)
+    reduced = np.log(weights.sum(axis=1, keepdims=True) / intensity[:, None])
     alone = law.location + law.scale * stretch(reduced, law.shape)
     low, high = alone.min(axis=1), alone.max(axis=1)
     if alone.shape[1] == 1:

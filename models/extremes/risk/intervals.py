@@ -9,12 +9,16 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from models.arrays import Floats
-from models.base import DataError, Frozen
+from models.base import DataError, Frozen, Notice
+from models.extremes.fitting.methods import fit_rate
 from models.extremes.fitting.problem import size_problem
-from models.extremes.preparation import reopen
+from models.extremes.preparation import REVISION, reopen
 from models.extremes.result import ExtremesFit
 from models.extremes.risk.intensity import Intensity
+from models.extremes.risk.outdated import outdated_warnings
 from models.extremes.risk.profile import Function, Profile, slope_of
+from models.extremes.risk.smoothness import widening
+from models.extremes.terms import Smooth
 from models.records.series import Series
 
 IntervalMethod = Literal["profile", "delta", "bootstrap", "posterior"]
@@ -39,12 +43,24 @@ class Reopened:
     ) -> None:
         options = options or IntervalOptions()
         self.fit, self.sign, self.confidence = fit, fit.sign, options.confidence
-        self.predictors = reopen(fit, series)
+        self.predictors, self.lowest_value = reopen(fit, series), float(np.nanmin(series.values))
         signs, stored = self.predictors.signs(fit.sign), fit.coefficients
         self.estimate = signs * np.array(stored.estimate)
-        self.draws = None if stored.draws is None else signs * np.array(stored.draws)
+        self._stored_draws = None if stored.draws is None else signs * np.array(stored.draws)
         self._covariance = np.outer(signs, signs) * np.array(stored.covariance)
         self.method = self._method(options.interval)
+
+    @cached_property
+    def draws(self) -> Floats | None:
+        """From the posterior or the bootstrap."""
+        return None if self._stored_draws is None else self._widened(self._stored_draws)
+
+    @cached_property
+    def warnings(self) -> list[Notice]:
+        """The fit's own and, for one of an earlier revision, those that it would have now."""
+        if self.fit.revision == REVISION:
+            return self.fit.warnings
+        return [*self.fit.warnings, *outdated_warnings(self.fit, self.predictors, self.estimate)]
 
     @property
     def last_year(self) -> int:
@@ -64,18 +80,48 @@ class Reopened:
             delta       g ± z sqrt(d' V d), for the gradient d of g
             bootstrap   percentiles of g over the draws (Efron and Tibshirani 1993)
             posterior   the same, with their median as the estimate
+
+        Draws for which g is NaN are left out. A smooth term widens each kind: see `smoothness`.
         """
         tails = np.array([0.5, (1 - self.confidence) / 2, (1 + self.confidence) / 2])
-        if self.method == "posterior":
+        if self.method in ("posterior", "bootstrap"):
             assert self.draws is not None
-            return np.asarray(np.quantile(function(self.draws), tails, method="nearest"))
-        centre, slope = slope_of(function, self.estimate, self._axes)
-        if self.method == "bootstrap":
-            assert self.draws is not None
-            return np.append(centre, np.quantile(function(self.draws), tails[1:], method="nearest"))
+            drawn = function(self.draws)
+            centre = float(function(self.estimate[None])[0])
+            known = drawn[~np.isnan(drawn)] if (~np.isnan(drawn)).any() else [centre]
+            median, lower, upper = np.quantile(known, tails, method="nearest")
+            centre = median if self.method == "posterior" else centre
+            # A biased bootstrap can lie wholly to one side.
+            return np.array([centre, min(lower, centre), max(upper, centre)])
+
+        def widened(coefficients: Floats) -> Floats:
+            return function(self._widened(coefficients))
+
+        centre, slope = slope_of(widened, self.estimate, self._axes)
         if self.method == "delta":
             return np.asarray(centre + ndtri(tails) * np.linalg.norm(slope))
-        return np.array([centre, *self._profile.limits(function, ndtri(tails[2]) ** 2 / 2)])
+        lower, upper = self._profile.limits(widened, ndtri(tails[2]) ** 2 / 2)
+        return np.array([centre, min(lower, centre), max(upper, centre)])
+
+    def _widened(self, coefficients: Floats) -> Floats:
+        if self._widening is None:
+            return coefficients
+        return np.asarray(self.estimate + (coefficients - self.estimate) @ self._widening.T)
+
+    @cached_property
+    def _widening(self) -> Floats | None:
+        """None for a model without a smooth term."""
+        predictors, stored = self.predictors, self.fit.coefficients
+        if not any(isinstance(t, Smooth) for terms in predictors.terms.values() for t in terms):
+            return None
+        matrix, problem = np.eye(len(self.estimate)), size_problem(predictors)
+        size = len(problem.offset)
+        point, log_weights = problem.point(self.estimate[:size]), np.array(stored.log_smoothing)
+        matrix[:size, :size] = widening(problem, point, log_weights, stored.shape_prior_sd)
+        if "log_rate" in predictors.terms:
+            (rates, rate), own = fit_rate(predictors), predictors.places["log_rate"]
+            matrix[own, own] = widening(rates, rate.point, rate.log_weights, None)
+        return matrix
 
     @cached_property
     def _axes(self) -> Floats:

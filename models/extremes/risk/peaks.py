@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, in_sign
 from models.base import DataError, Frozen
+from models.extremes.risk.answer import Answer, Climate, header
 from models.extremes.risk.intervals import Reopened
-from models.extremes.risk.questions import Answer, Climate, header
 from models.numerics.distributions.gev import reduce, stretch
 from models.numerics.intervals import Range, as_range
 
@@ -162,6 +162,8 @@ def predictive_peaks(
         if c is not None:
             scale, shape = scale[shape < 0], shape[shape < 0]
         found = forecast_peak(scale, shape, threshold, share, p, c, fit.confidence, fit.sign)
+        if np.isfinite(intensity.highest):
+            found = _not_below(found, in_sign(intensity.highest, fit.sign))
         return found, len(coefficients) - len(shape)
 
     posterior, left_out = None, 0
@@ -173,6 +175,26 @@ def predictive_peaks(
         posterior=posterior,
         draws_without_end_point=left_out,
     )
+
+
+def _not_below(forecast: PeakForecast, bound: float) -> PeakForecast:
+    """For the low tail of an amount: what the distribution puts past the bound lies on it."""
+
+    def held(level: float | None) -> float:
+        return bound if level is None else max(level, bound)
+
+    peak, threshold = forecast.peak, forecast.threshold
+    kept = [row for row in zip(peak.values, peak.density, strict=True) if row[0] >= bound]
+    peak = Prediction(
+        median=held(peak.median),
+        lower=held(peak.lower),
+        upper=held(peak.upper),
+        values=[value for value, _ in kept],
+        density=[height for _, height in kept],
+    )
+    threshold = Range(**{name: held(level) for name, level in threshold})
+    update = {"peak": peak, "threshold": threshold, "end_point": held(forecast.end_point)}
+    return forecast.model_copy(update=update)
 
 
 def _names(fit: Reopened) -> list[str]:

@@ -1,49 +1,24 @@
-"""Return levels, probabilities, end points, design life, and change between two climates."""
+"""Return levels, probabilities, end points and design life."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats
-from models.base import DataError, Frozen, Notice, Tail
+from models.arrays import Floats, in_sign
+from models.base import DataError, Frozen, Notice
+from models.extremes.risk.answer import Answer, Climate, header, with_warnings
 from models.extremes.risk.intensity import POWER, Intensity
-from models.extremes.risk.intervals import IntervalMethod, Reopened
+from models.extremes.risk.intervals import Reopened
 from models.numerics.distributions.gev import stretch
 from models.numerics.intervals import Range, as_range
+from models.records.amounts import is_temperature
 
 # In scales below the location: a level that is safely under any end point.
 _BELOW_ANY_END = 3
-# A balance this near to 1 is an infinite ratio, as far as the search can tell.
-_NEARLY_ONE = 1 - 1e-4
 # So that undoing the power cannot overflow.
 _LARGEST_POWER = 1e30
-# A trend is doubted when carried beyond the record by more than this share of its length.
-_SAFE_EXTRAPOLATION = 1 / 4
-
-
-@dataclass(frozen=True)
-class Climate:
-    """The year and the covariate values at which a changing model is read."""
-
-    year: int | None
-    covariates: Mapping[str, float]
-
-
-class Answer(Frozen):
-    """What every answer says of how, and for which climate, it was worked out."""
-
-    interval: IntervalMethod
-    confidence: float
-    year: int | None
-    """null for a model that is the same in every year."""
-    covariates: dict[str, float]
-    tail: Tail
-    unit: str | None
-    warnings: list[Notice]
-    """The fit's, and any of this answer's own."""
 
 
 class ReturnLevel(Frozen):
@@ -90,19 +65,6 @@ class DesignLife(Answer):
     """Exceeded in those years with the probability `risk`."""
 
 
-class Change(Answer):
-    """How an event differs between a reference climate and another."""
-
-    reference_year: int | None
-    reference_covariates: dict[str, float]
-    value: float
-    probability: Range
-    reference_probability: Range
-    probability_ratio: Range
-    intensity_change: Range
-    """The value, less the level that is as rare in the reference climate."""
-
-
 class Converted(Answer):
     """The GEV of the annual maximum, with clustering put in or taken out."""
 
@@ -114,10 +76,10 @@ class Converted(Answer):
 
 
 def return_levels(fit: Reopened, periods: Sequence[float], at: Climate) -> ReturnLevels:
-    """For each period, the x at which a year's intensity L(x) is `rate_of_period` (Coles 2001)."""
+    """For each period, the x at which a year's intensity L(x) is its rate (Coles 2001)."""
     intensity, levels = fit.intensity(at.year, at.covariates).needs_years(), []
     for period in periods:
-        rate = rate_of_period(fit, period)
+        rate = fit.predictors.rate_of_period(period)
         found = _level(fit, intensity, rate, f"{period:g}-year level")
         predictive = _predictive_level(fit, intensity, rate) if fit.method == "posterior" else None
         levels.append(
@@ -129,12 +91,13 @@ def return_levels(fit: Reopened, periods: Sequence[float], at: Climate) -> Retur
                 predictive=predictive,
             )
         )
-    return ReturnLevels(**header(fit, at), levels=levels)
+    doubts = _negative_warning(fit, [edge for each in levels for edge in (each.level, each.lower)])
+    return ReturnLevels(**with_warnings(header(fit, at), *doubts), levels=levels)
 
 
 def value_risk(fit: Reopened, value: float, at: Climate) -> ValueRisk:
     """The chance p = 1 - exp(-L(value)) in a year, and the period: 1/p, or for peaks 1/L."""
-    rates = _rates(fit, fit.intensity(at.year, at.covariates).needs_years(), value)
+    rates = rates_of_value(fit, fit.intensity(at.year, at.covariates).needs_years(), value)
     chances = -np.expm1(-rates)
     with np.errstate(divide="ignore", over="ignore"):
         periods = 1 / (rates if fit.predictors.data.exposure else chances)
@@ -153,7 +116,10 @@ def end_point(fit: Reopened, at: Climate) -> EndPoint:
     reference = float((law.location - _BELOW_ANY_END * law.scale).min())
     nearness = fit.interval(lambda coefficients: intensity.nearness_of_end(coefficients, reference))
     ends = reference + np.divide(1, nearness, out=np.full(3, np.inf), where=nearness > 0)
-    return EndPoint(**header(fit, at), end_point=as_range(fit.sign * ends))
+    if fit.predictors.data.dry:
+        ends[:] = np.inf
+    ends = in_sign(intensity.within_bounds(ends), fit.sign)
+    return EndPoint(**header(fit, at), end_point=as_range(ends))
 
 
 def design_life(
@@ -170,59 +136,12 @@ def design_life(
         **header(fit, at, years),
         years=years,
         value=value,
-        probability=None if value is None else as_range(-np.expm1(-_rates(fit, intensity, value))),
+        probability=None
+        if value is None
+        else as_range(-np.expm1(-rates_of_value(fit, intensity, value))),
         risk=risk,
         level=None if risk is None else _level(fit, intensity, -np.log1p(-risk), "level"),
     )
-
-
-def change(
-    fit: Reopened, value: float | None, period: float, at: Climate, reference: Climate
-) -> Change:
-    """Of `value` or, without one, of the level that has that `period` in the climate `at`.
-
-    The probability ratio is p1/p0, for its yearly chances p1 in `at` and p0 in `reference`. The
-    change in intensity is x1 - x0, for the levels that have the chance p1 in each (Philip et al.
-    2020).
-    """
-    now, then = (fit.intensity(c.year, c.covariates).needs_years() for c in (at, reference))
-    if value is None:
-        value = fit.sign * float(now.level(fit.estimate[None], rate_of_period(fit, period))[0])
-    level, rates, earlier = fit.sign * value, _rates(fit, now, value), _rates(fit, then, value)
-    if rates[0] == 0:
-        raise DataError(f"The fit says that {value:g} is impossible then. Ask with a `period`.")
-
-    ratios = _probability_ratio(fit, now, then, level)
-    shifts = fit.interval(lambda c: now.level(c, rates[0]) - then.level(c, rates[0]))
-    before = header(fit, reference)
-    return Change(
-        **header(fit, at),
-        reference_year=before["year"],
-        reference_covariates=before["covariates"],
-        value=value,
-        probability=as_range(-np.expm1(-rates)),
-        reference_probability=as_range(-np.expm1(-earlier)),
-        probability_ratio=as_range(ratios),
-        intensity_change=as_range(fit.sign * shifts),
-    )
-
-
-def _probability_ratio(fit: Reopened, now: Intensity, then: Intensity, level: float) -> Floats:
-    """p1/p0 with its limits, for the chances p1 `now` and p0 `then` of passing `level`.
-
-    Our own rule: either chance can be 0, so the limits are found for (a - b)/(a + b), with
-    a = p1^POWER and b = p0^POWER. That runs from -1 to 1 as the ratio runs from 0 to infinity.
-    """
-
-    def balance(coefficients: Floats) -> Floats:
-        top, bottom = ((-np.expm1(-i.above(coefficients, level))) ** POWER for i in (now, then))
-        return np.divide(top - bottom, top + bottom, out=np.zeros(len(top)), where=top + bottom > 0)
-
-    balances = np.clip(fit.interval(balance), -1, 1)
-    odds = np.divide(
-        1 + balances, 1 - balances, out=np.full(3, np.inf), where=balances < _NEARLY_ONE
-    )
-    return np.asarray(odds ** (1 / POWER))
 
 
 def convert(
@@ -236,10 +155,12 @@ def convert(
     intensity = fit.intensity(at.year, at.covariates)
     if fit.fit.model.type == "gpd" or (intensity.slots > 1 and not fit.predictors.data.exposure):
         raise DataError("Converting needs one GEV for the year: fit `gev` without seasonal terms.")
-    shift = np.log(index) if to == "dependent" else -np.log(index)
+    exponent = np.log(index) if to == "dependent" else -np.log(index)
 
     def parameter(coefficients: Floats, name: str) -> Floats:
-        law, _ = intensity.parts(coefficients)
+        law, weights = intensity.parts(coefficients)
+        # A year's days together have the GEV to the power of their total weight.
+        shift = exponent + np.log(weights.sum(axis=1, keepdims=True))
         converted = {
             "location": fit.sign * (law.location + law.scale * stretch(shift, law.shape)),
             "scale": law.scale * np.exp(law.shape * shift),
@@ -256,62 +177,37 @@ def convert(
     )
 
 
-def header(fit: Reopened, at: Climate, years: int = 1) -> dict[str, Any]:
-    """The fields of `Answer`, for `years` years from the climate `at`."""
-    data, year = fit.predictors.data, at.year or fit.last_year
-    frame, _ = data.slots(year + np.arange(years), at.covariates)
-    changing = any(fit.predictors.terms.values()) or (
-        data.exposure and data.exposure.threshold.terms
-    )
-    warnings = list(fit.fit.warnings)
-    first, last = data.years
-    uses_time = any(w in name for name in fit.predictors.names for w in ("time", ":slope_"))
-    if uses_time and max(year + years - 1 - last, first - year) > _SAFE_EXTRAPOLATION * (
-        last - first + 1
-    ):
-        message = f"The trend fitted to {first}-{last} is assumed to go on far outside those years."
-        warnings.append(Notice(code="extrapolated_trend", message=message))
-    return {
-        "interval": fit.method,
-        "confidence": fit.confidence,
-        "year": year if changing else None,
-        "covariates": {name: values.mean() for name, values in frame.covariates.items()},
-        "tail": fit.fit.tail,
-        "unit": fit.fit.unit,
-        "warnings": warnings,
-    }
-
-
-def rate_of_period(fit: Reopened, period: float) -> float:
-    """The yearly intensity L at the T-year level.
-
-    Peaks pass it 1/T times a year, so L = 1/T. Block maxima pass it in a year with the chance 1/T,
-    so L = -ln(1 - 1/T).
-    """
-    if fit.predictors.data.exposure:
-        return 1 / period
-    if period <= 1:
-        raise DataError(f"`period` is {period:g}. For block maxima it must be more than 1 year.")
-    return float(-np.log1p(-1 / period))
-
-
 def _level(fit: Reopened, intensity: Intensity, rate: float, name: str) -> Range:
-    levels = fit.interval(lambda coefficients: intensity.level(coefficients, rate))
+    levels = fit.interval(lambda coefficients: intensity.free_level(coefficients, rate))
     if levels[0] < intensity.threshold:
         raise DataError(
             f"The {name} lies within the threshold ({fit.sign * intensity.threshold:g}), where the "
             "model says nothing. Ask for a rarer level, or fit with a milder threshold."
         )
-    return as_range(fit.sign * levels)
+    return as_range(in_sign(intensity.within_bounds(levels), fit.sign))
 
 
-def _rates(fit: Reopened, intensity: Intensity, value: float) -> Floats:
+def _negative_warning(fit: Reopened, levels: Sequence[float | None]) -> list[Notice]:
+    """For a record that is never negative, but was not taken for an amount."""
+    negative = any(level is not None and level < 0 for level in levels)
+    if not negative or fit.lowest_value < 0 or is_temperature(fit.fit.unit):
+        return []
+    message = (
+        "A level or its lower limit is negative, and no value of the record is. If the series is "
+        "an amount, such as a flow, fit it again with `model.lower_bound` set to 0."
+    )
+    return [Notice(code="negative_level", message=message)]
+
+
+def rates_of_value(fit: Reopened, intensity: Intensity, value: float) -> Floats:
     """L(value) with its limits. They are found for L^POWER, which keeps a slope at an end point."""
     if (level := fit.sign * value) < intensity.threshold:
         raise DataError(
             f"`value` is {value:g}, within the threshold ({fit.sign * intensity.threshold:g}), "
             "where the model says nothing. Ask for a more extreme value."
         )
+    if level < intensity.lowest:
+        return np.full(3, np.inf)
     powers = fit.interval(lambda coefficients: intensity.signed_power(coefficients, level))
     return np.asarray(np.clip(powers, 0, _LARGEST_POWER) ** (1 / POWER))
 
@@ -320,7 +216,7 @@ def _predictive_level(fit: Reopened, intensity: Intensity, rate: float) -> float
     """The level that has the intensity `rate` once the posterior is averaged over (Coles 2001).
 
     It solves mean exp(-L(x)) = exp(-rate) over the draws, or for peaks mean L(x) = rate. None if
-    the draws' own levels do not bracket it.
+    a draw's own level is infinite.
     """
     from scipy.optimize import brentq
 
@@ -333,7 +229,9 @@ def _predictive_level(fit: Reopened, intensity: Intensity, rate: float) -> float
 
     levels = intensity.level(draws, rate)
     low, high = levels.min(), levels.max()
-    if not (np.isfinite(high) and surplus(low) > 0 > surplus(high)):
+    if not np.isfinite(high):
         return None
+    if not surplus(low) > 0 > surplus(high):  # it lies on a bound
+        return in_sign(float(high if surplus(high) >= 0 else low), fit.sign)
     tolerance = 1e-7 * np.ptp(np.quantile(levels, [0.25, 0.75])) + 1e-300  # brentq refuses 0
     return fit.sign * float(brentq(surplus, low, high, xtol=tolerance))

@@ -9,6 +9,7 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints
 from models.base import DataError
 from models.forecasts.calibrated.seasons import CENTRE_HARMONICS, SPREAD_HARMONICS, Seasons
+from models.records.amounts import has_shape_of_amounts
 from models.records.curves import Curves
 
 Change = Literal["shift", "scale"]
@@ -30,8 +31,6 @@ _NARROW = 0.01
 _MOST_NEGATIVE = 0.01
 # exp overflows a little above this.
 _LARGEST_EXPONENT = 700
-# Amounts reach at least this much farther above their median than below it.
-_SKEWED = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,17 +60,8 @@ class Record:
 
 
 def choose_change(values: Floats) -> Change:
-    """A scale suits amounts: never negative, and often zero or skewed away from near zero.
-
-    Our own rule, on quantiles q so that a few errors cannot decide it: q(0.001) >= 0, and either
-    q(0.01) = 0, or q(0.01) <= q(0.5)/2 with q(0.99) - q(0.5) >= 1.5 (q(0.5) - q(0.01)).
-    """
-    ordered = np.sort(values)
-    lowest, low, middle, high = ordered[
-        (np.array([0.001, 0.01, 0.5, 0.99]) * len(values)).astype(int)
-    ]
-    skewed = low <= middle / 2 and high - middle >= _SKEWED * (middle - low)
-    return "scale" if lowest >= 0 and (low == 0 or skewed) else "shift"
+    """A scale suits amounts, and a shift anything else."""
+    return "scale" if has_shape_of_amounts(values) else "shift"
 
 
 def make_record(curves: Curves, change: Change | Literal["auto"]) -> Record:

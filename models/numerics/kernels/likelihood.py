@@ -5,7 +5,8 @@ With z = (y - location)/scale and h = ln(1 + shape z)/shape, an observation adds
     a (-ln(scale) - (1 + shape) h) - b exp(-h).
 
 The weights pick the model (Coles 2001, chapters 3, 4 and 7): a = b = 1 is the GEV, a = 1 and
-b = 0 the generalised Pareto, and a = b = 0 a missing value.
+b = 0 the generalised Pareto, a = 0 and b = 1 a block in which nothing passed y, and a = b = 0 a
+missing value.
 """
 
 import numpy as np
@@ -65,7 +66,11 @@ def log_likelihood(design: Design, sample: Sample, coefficients: Floats, at: Eva
         precision[i] = exp(-log_scale[i])
     for i in range(len(y)):
         standardised = (y[i] - location[i]) * precision[i]
-        z[i] = standardised if a[i] + b[i] > 0.0 else 0.0
+        # A level beyond the upper end is surely not passed, so its row adds nothing.
+        beyond = (standardised > 0.0) & (shape[i] * standardised <= -1.0)
+        counts = (a[i] > 0.0) | ((b[i] > 0.0) & (not beyond))
+        z[i] = standardised if counts else 0.0
+        measure[i] = b[i] if counts else 0.0
     outside = 0
     for i in range(len(y)):
         x = shape[i] * z[i]
@@ -75,7 +80,7 @@ def log_likelihood(design: Design, sample: Sample, coefficients: Floats, at: Eva
     if outside:
         return -np.inf
     for i in range(len(y)):
-        measure[i] = b[i] * exp(-z[i] * ratio[i])
+        measure[i] *= exp(-z[i] * ratio[i])
     total = 0.0
     for i in range(len(y)):
         total -= a[i] * (log_scale[i] + (1.0 + shape[i]) * z[i] * ratio[i]) + measure[i]

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from service.readers.tables import Table
 
 FAILED = "failed a quality check"
-# From a flag to what it says: FAILED leaves the value out; anything else is only counted.
+HISTORIC = "historic"
+# From a flag to what it says: FAILED leaves the value out, HISTORIC marks it, the rest is counted.
 Meaning = Callable[[str], list[str]]
 
 

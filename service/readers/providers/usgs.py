@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 from service.readers.cells import spellings
-from service.readers.providers.rule import Provider, Rule, letters, unit_of
+from service.readers.providers.rule import HISTORIC, Provider, Rule, letters, unit_of
 from service.readers.tables import Block, Table, changed_column, rows_where
 
 _UNITS = {
@@ -17,7 +17,7 @@ _PEAKS = {
     "2": "estimated",
     "4": "censored",
     "8": "censored",
-    "7": "historic",
+    "7": HISTORIC,
     "5": "regulated",
     "6": "regulated",
 }

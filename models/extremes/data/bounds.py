@@ -1,0 +1,104 @@
+"""The bound of an amount, and the extremes that lie on it.
+
+A continuous distribution cannot describe values that are exactly zero. In the lower tail they are
+the years in which a river dries, and get a share of their own. In the upper tail they are blocks
+with no rain or snow at all, and say only that nothing passed the bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import Flags, in_sign
+from models.base import DataError, Notice, listed
+from models.extremes.data.dataset import Dataset, Dry
+from models.extremes.spec import MOMENT_METHODS, ExtremesSpec
+from models.records.amounts import is_amount
+from models.records.series import Series
+
+# With fewer extremes off the bound, there is no distribution to fit to them.
+_FEWEST_OTHERS = 5
+
+
+def resolved_bound(spec: ExtremesSpec, series: Series) -> float | None:
+    """In the user's own sign."""
+    if spec.lower_bound == "auto":
+        return 0.0 if is_amount(series) else None
+    if spec.lower_bound == "none":
+        return None
+    if (lowest := np.nanmin(series.values)) < spec.lower_bound:
+        raise DataError(
+            f"`model.lower_bound` is {spec.lower_bound:g}, and the series goes down to "
+            f"{lowest:g}. Lower the bound, or correct the values."
+        )
+    return spec.lower_bound
+
+
+def with_bound(data: Dataset, bound: float | None, sign: float) -> Dataset:
+    """The data with the range of its levels, in the model's sign."""
+    if bound is None:
+        return data
+    return replace(data, lowest=bound) if sign > 0 else replace(data, highest=in_sign(bound, sign))
+
+
+def apart_from_bound(data: Dataset, spec: ExtremesSpec) -> Dataset:
+    """The data less its extremes on the bound, which become dry years or censored blocks."""
+    if (dry := data.values >= data.highest).any():
+        return _without_dry(data, dry)
+    empty = data.values <= data.lowest
+    if empty.any() and spec.type == "gev" and spec.method not in MOMENT_METHODS:
+        return _without_empty(data, empty)
+    return data
+
+
+def _without_dry(data: Dataset, dry: Flags) -> Dataset:
+    bound, exposure = in_sign(data.highest, -1.0), data.exposure
+    if exposure and not exposure.dated:
+        raise DataError(
+            f"Some peaks lie on the bound, {bound:g}, and their share of the years needs dates. "
+            'Send `time`, set `model.per_year`, or set `model.lower_bound` to "none".'
+        )
+    dry_years, every_year = np.unique(data.row_years[dry]), np.unique(data.watched_years)
+    share = f"{len(dry_years)} of {len(every_year)} years"
+    # A block whose lowest value is on the bound goes whole, with its further values.
+    block = np.cumsum(data.rank == 0)
+    kept = ~np.isin(block, block[dry])
+    if (kept & (data.rank == 0)).sum() < _FEWEST_OTHERS:
+        raise DataError(
+            f"The series reaches its bound, {bound:g}, in {share}, so the level is {bound:g} for "
+            f"every period from {len(every_year) / len(dry_years):.3g} years. Too few other "
+            "extremes are left to fit. Choose a wetter season with `model.months`."
+        )
+    message = (
+        f"The series reaches its bound, {bound:g}, in {share}: "
+        f"{listed(map(data.layout.calendar.label, dry_years.tolist()), 12)}. Levels at least that "
+        "rare are the bound itself. The distribution is fitted to the other extremes, and the "
+        "share of dry years is taken to be constant."
+    )
+    return replace(
+        data.only(kept),
+        dry=Dry(dry_years, len(every_year)),
+        on_bound=data.count - int((kept & (data.rank == 0)).sum()),
+        warnings=[*data.warnings, Notice(code="dry_years", message=message)],
+    )
+
+
+def _without_empty(data: Dataset, empty: Flags) -> Dataset:
+    if (~empty).sum() < _FEWEST_OTHERS:
+        raise DataError(
+            f"Only {(~empty).sum()} blocks have a value above {data.lowest:g}, too few to fit. "
+            "Send more years, or check that the right column and tail were chosen."
+        )
+    message = (
+        f"{empty.sum()} of {len(empty)} blocks never rise above {data.lowest:g}. They enter the "
+        "fit as blocks in which nothing passed that bound."
+    )
+    censored = data.censored_at(empty, data.lowest)
+    others = data.only(~empty)
+    return replace(
+        others,
+        floors=np.maximum(others.floor_of_each, data.lowest),
+        censored=censored.joined(data.censored),
+        on_bound=int(empty.sum()),
+        warnings=[*data.warnings, Notice(code="empty_blocks", message=message)],
+    )

@@ -1,0 +1,180 @@
+"""Years before or between the gauged ones, of which only the largest peaks are known.
+
+Each such year without a peak says that nothing passed a level, and enters the likelihood as
+F(level) (Stedinger and Cohn 1986). Taken as ordinary years, the peaks would make the tail far too
+heavy.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import pdtr
+
+from models.arrays import Floats, Ints
+from models.base import DataError, Notice, Scope, listed
+from models.extremes.data.dataset import Censored, Dataset, without_covariate
+from models.extremes.spec import MOMENT_METHODS, ExtremesSpec, Gev, HistoricPeak, History
+from models.records.series import Series
+
+# A peak is not believed to be among the largest of its span if the gauged years make so few
+# passes of it less likely than this.
+_CREDIBLE = 0.01
+
+
+def gauged(series: Series) -> Series:
+    """The series without the values that it marks as historic."""
+    if series.historic is None:
+        return series
+    values = np.where(series.historic, np.nan, series.values)
+    if np.isnan(values).all():
+        raise DataError("Every value is marked as historic. Send the gauged years too.")
+    return replace(series, values=values, historic=None)
+
+
+def with_history(
+    data: Dataset, spec: ExtremesSpec, series: Series, scope: Scope
+) -> tuple[Dataset, ExtremesSpec]:
+    """Adds the spec's history or, without one, that of the peaks which the series marks.
+
+    `data` has the gauged years. In the spec that is returned, the history lists all its peaks.
+    """
+    marked = _marked_peaks(data, series, scope)
+    asked = spec.history if isinstance(spec, Gev) else None
+    if not asked and not marked:
+        return data, spec
+    can_censor = (
+        isinstance(spec, Gev)
+        and spec.method not in MOMENT_METHODS
+        and data.layout.block_months == 12
+        and series.time is not None
+    )
+    if asked and not can_censor:
+        raise DataError(
+            "`model.history` needs yearly blocks of a series with `time`, and a method that uses "
+            'the likelihood, such as "mle" or "bayes".'
+        )
+    if asked is None and can_censor and scope.tail == "upper":
+        spans = _implied_history(data, marked)
+    else:
+        spans = [_with_marked(span, marked, scope.sign) for span in asked or []]
+    used = [peak for span in spans for peak in span.peaks]
+    warnings = [*data.warnings]
+    if spans and asked is None:
+        warnings.append(_implied_warning(spans[0]))
+    if left_out := [peak for peak in marked if peak not in used]:
+        warnings.append(_left_out_warning(left_out))
+    data = replace(data, warnings=warnings)
+    for span in spans:
+        data = _with_span(data, span, scope)
+    return data, spec.model_copy(update={"history": spans}) if spans else spec
+
+
+def _marked_peaks(data: Dataset, series: Series, scope: Scope) -> list[HistoricPeak]:
+    if series.historic is None or series.time is None:
+        return []
+    rows = np.flatnonzero(series.historic & ~np.isnan(series.values))
+    years = data.layout.calendar.years_of(series.time[rows]).tolist()
+    first, last = scope.years or (1, np.inf)
+    peaks = zip(years, series.values[rows].tolist(), strict=True)
+    return [HistoricPeak(year=year, value=value) for year, value in peaks if first <= year <= last]
+
+
+def _with_marked(span: History, marked: Sequence[HistoricPeak], sign: float) -> History:
+    named = {peak.year for peak in span.peaks}
+    more = [
+        peak
+        for peak in _largest_of_each_year(marked, sign)
+        if span.years[0] <= peak.year <= span.years[1]
+        and peak.year not in named
+        and sign * peak.value >= sign * span.level
+    ]
+    return span.model_copy(update={"peaks": [*span.peaks, *more]})
+
+
+def _largest_of_each_year(peaks: Sequence[HistoricPeak], sign: float) -> list[HistoricPeak]:
+    by_year = {peak.year: peak for peak in sorted(peaks, key=lambda peak: sign * peak.value)}
+    return sorted(by_year.values(), key=lambda peak: peak.year)
+
+
+def _implied_history(data: Dataset, marked: Sequence[HistoricPeak]) -> list[History]:
+    """From the first historic peak until gauging begins, nothing else passed the smallest of them.
+
+    Our own rule. A provider also marks peaks that are merely outside the systematic record, so the
+    smallest is dropped for as long as the gauged years pass it too often for that to be believed.
+    """
+    peaks = [p for p in _largest_of_each_year(marked, 1.0) if p.year not in data.row_years]
+    while peaks:
+        first, later = peaks[0].year, data.row_years[data.row_years > peaks[-1].year]
+        last = int(later.min()) - 1 if len(later) else peaks[-1].year
+        smallest = min(peaks, key=lambda peak: peak.value)
+        ungauged = len(np.setdiff1d(np.arange(first, last + 1), data.row_years))
+        if pdtr(len(peaks), ungauged * (data.values >= smallest.value).mean()) >= _CREDIBLE:
+            return [History(years=(first, last), level=smallest.value, peaks=peaks)]
+        peaks.remove(smallest)
+    return []
+
+
+def _with_span(data: Dataset, span: History, scope: Scope) -> Dataset:
+    level, (first, last) = scope.sign * span.level, scope.years or span.years
+    years = np.arange(max(first, span.years[0]), min(last, span.years[1]) + 1)
+    values = np.full(len(years), np.nan)
+    for peak in span.peaks:
+        if scope.sign * peak.value < level or peak.year in data.row_years:
+            raise DataError(
+                f"In `model.history`, the peak of {peak.year} must reach the `level`, "
+                f"{span.level:g}, and lie in a year that the series has no value for."
+            )
+        values[years == peak.year] = scope.sign * peak.value
+    if not (ungauged := ~np.isin(years, data.row_years)).any():
+        return data
+    return _with_years(data, years[ungauged], values[ungauged], level)
+
+
+def _with_years(data: Dataset, years: Ints, values: Floats, level: float) -> Dataset:
+    """`values` is NaN for each year in which nothing passed `level`."""
+    calendar = data.layout.calendar
+    start, end = calendar.starts_of(12 * years), calendar.starts_of(12 * years + 12)
+    frame = data.timeline.frame(start, end, {}, by_month=True)
+    labels, known = np.array(calendar.block_labels(12 * years, 12)), frame.complete
+    warnings = [*data.warnings]
+    if not known.all():
+        warnings.append(without_covariate(labels[~known].tolist()))
+    quiet, peaks = known & np.isnan(values), known & ~np.isnan(values)
+    censored = Censored(np.full(quiet.sum(), level), frame.take(quiet), years[quiet])
+    row_years = np.append(data.row_years, years[peaks])
+    covered = np.append(data.years, years[known])
+    joined = replace(
+        data,
+        values=np.append(data.values, values[peaks]),
+        frame=data.frame.joined(frame.take(peaks)),
+        labels=[*data.labels, *labels[peaks].tolist()],
+        rank=np.zeros(len(row_years), dtype=np.int64),
+        row_years=row_years,
+        floors=np.append(data.floor_of_each, np.full(peaks.sum(), level)),
+        censored=censored.joined(data.censored),
+        years=(int(covered.min()), int(covered.max())),
+        warnings=warnings,
+    )
+    return joined.only(np.argsort(row_years, kind="stable"))
+
+
+def _named(peaks: Sequence[HistoricPeak]) -> str:
+    return listed((f"{peak.value:g} in {peak.year}" for peak in peaks), 10)
+
+
+def _implied_warning(span: History) -> Notice:
+    message = (
+        f"The series marks historic peaks: {_named(span.peaks)}. The fit takes it that no other "
+        f"ungauged year from {span.years[0]} to {span.years[1]} passed {span.level:g}. If you know "
+        "better, set `model.history`; [] leaves these peaks out."
+    )
+    return Notice(code="historic_peaks", message=message)
+
+
+def _left_out_warning(peaks: Sequence[HistoricPeak]) -> Notice:
+    message = (
+        f"Left out, as historic peaks are not ordinary years: {_named(peaks)}. A `gev` by "
+        "likelihood can use them, with `model.history`."
+    )
+    return Notice(code="historic_peaks_left_out", message=message)

@@ -1,0 +1,160 @@
+"""Holds a fit against its own record: in how many years were its return levels passed?
+
+A year with the extreme m passed the T-year level if L(m) < r, for that year's intensity L and the
+period's rate r. L is summed over the time that was observed, so the chance of that is 1 - exp(-r)
+in every year, whatever its gaps, and no level has to be solved for.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr, bdtrc
+
+from models.arrays import Floats, Ints
+from models.base import Notice
+from models.extremes.predictors import Predictors
+from models.extremes.result import LevelCheck
+from models.extremes.terms import Frame
+
+PERIODS = (2, 10, 50)
+# A year counts if it has this share of the time that the median year has.
+_LEAST_COVERAGE = 0.75
+# On each side. A fit's own years vary less than binomial ones, so false alarms are rarer still.
+_SIGNIFICANCE = 0.0025
+# Over this many years, a 10-year level that is passed outside these shares of them is off, also
+# where chance could explain it.
+_LONG_RECORD, _TEN_YEAR_SHARES = 48, (0.021, 0.24)
+
+
+@dataclass(frozen=True)
+class Years:
+    """For each year that counts, the intensity at three levels, and what was observed."""
+
+    year: Ints
+    at_extreme: Floats
+    at_floor: Floats  # the threshold or censoring level: no milder level can be judged
+    at_bound: Floats  # the bound of an amount: no level lies beyond it
+    extreme: Floats
+    exceedances: Floats  # for peaks, in a whole year's time
+
+
+def years_of_record(predictors: Predictors, coefficients: Floats) -> Years | None:
+    """None for peaks of a series without dates."""
+    data = predictors.data
+    if data.exposure and not data.exposure.dated:
+        return None
+    frame, years, values, floors, weights = _slots(predictors)
+    # Ready-made extremes may fall two to a year, and each is then a year of its own.
+    each_alone = data.layout.block_months == 12
+    keys = np.arange(len(years)) if each_alone else years
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+
+    def highest(levels: Floats) -> Floats:
+        np.maximum.at(found := np.full(len(first), -np.inf), group, levels)
+        return found
+
+    matrices = predictors.matrices(frame)
+    law, rates = predictors.distribution(coefficients, matrices), weights
+    if "log_rate" in predictors.terms:
+        rates = weights * np.exp(predictors.linear("log_rate", coefficients, matrices))
+
+    def intensity(levels: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            terms = rates * np.exp(-law.reduced(levels[group]))
+        return np.bincount(group, terms).astype(float)
+
+    extreme, floor = highest(values), highest(floors)
+    at_extreme, at_floor = intensity(np.maximum(extreme, floor)), intensity(floor)
+    at_floor[np.isinf(floor)] = np.inf
+    at_bound = np.zeros(len(first))
+    if np.isfinite(data.highest):
+        at_bound = intensity(np.full(len(first), data.highest))
+    watched = np.bincount(group, weights)
+    counts = np.bincount(group, values > floors) / watched
+    table = np.array([at_extreme, at_floor, at_bound, extreme, counts])
+    kept, year = watched >= _LEAST_COVERAGE * np.median(watched), years[first]
+    if data.dry:
+        # As in `Intensity`, dry years take the place of what the distribution puts past the bound.
+        hazard = float(predictors.dry_rate(coefficients))
+        table[:3] += hazard - at_bound
+        kept &= ~np.isin(year, data.dry.years)
+        dry = np.tile([[hazard], [np.inf], [hazard], [data.highest], [np.nan]], len(data.dry.years))
+        return Years(np.append(year[kept], data.dry.years), *np.hstack([table[:, kept], dry]))
+    return Years(year[kept], *table[:, kept])
+
+
+def _slots(predictors: Predictors) -> tuple[Frame, Ints, Floats, Floats, Floats]:
+    """The blocks or days that were observed: their terms, years, values, floors and weights."""
+    data = predictors.data
+    if exposure := data.exposure:
+        floors = exposure.threshold.at(exposure.frame)
+        return exposure.frame, exposure.years, exposure.values, floors, exposure.durations
+    own = data.only(data.rank == 0)
+    frame, years, values, floors = own.frame, own.row_years, own.values, own.floor_of_each
+    if censored := data.censored:
+        frame, years = frame.joined(censored.frame), np.append(years, censored.years)
+        values, floors = np.append(values, censored.levels), np.append(floors, censored.levels)
+    return frame, years, values, floors, np.ones(len(years))
+
+
+def check_levels(predictors: Predictors, years: Years) -> list[LevelCheck]:
+    """For each period, over the years in which its level lies between the floor and the bound."""
+    checks = []
+    for period in PERIODS:
+        rate = predictors.rate_of_period(period)
+        judged = (years.at_floor >= rate) & (years.at_bound < rate)
+        if count := int(judged.sum()):
+            checks.append(
+                LevelCheck(
+                    period=period,
+                    years=count,
+                    observed=int((years.at_extreme[judged] < rate).sum()),
+                    expected=count * -np.expm1(-rate),
+                )
+            )
+    return checks
+
+
+def is_clearly_off(check: LevelCheck) -> bool:
+    """Whether the count lies far in a tail of the binomial distribution, or plainly misleads."""
+    chance, share = check.expected / check.years, check.observed / check.years
+    so_few = bdtr(check.observed, check.years, chance)
+    so_many = bdtrc(check.observed - 1, check.years, chance) if check.observed else 1.0
+    if min(so_few, so_many) < _SIGNIFICANCE:
+        return True
+    fewest, most = _TEN_YEAR_SHARES
+    return check.period == 10 and check.years >= _LONG_RECORD and not fewest <= share <= most
+
+
+def record_warnings(predictors: Predictors, checks: list[LevelCheck] | None) -> list[Notice]:
+    """One warning if any level is clearly off, with the likeliest cause for this kind of model."""
+    faults = [
+        f"its {check.period:g}-year level was passed in {check.observed} of {check.years} years, "
+        f"where {check.expected:.1f} were expected"
+        for check in checks or []
+        if is_clearly_off(check)
+    ]
+    if not faults:
+        return []
+    message = (
+        f"The fit does not hold on its own record: {'; '.join(faults)}. Do not take its levels at "
+        f"face value. {_likeliest_cause(predictors)}"
+    )
+    return [Notice(code="levels_off_record", message=message)]
+
+
+def _likeliest_cause(predictors: Predictors) -> str:
+    data = predictors.data
+    if (data.layout.block_months or 12) < 12:
+        return (
+            "Blocks shorter than a year need the season in the scale and shape too, or the other "
+            'seasons\' spread is given to the extreme one. Set `model.block` to "year".'
+        )
+    if predictors.weight < 1:
+        return "One extremal index does not hold at every level. Decluster, or fit `gev`."
+    if data.exposure:
+        return (
+            "The peaks may come several to a year, or the threshold be too mild. Try a longer "
+            "`model.decluster`, a more extreme threshold, or `gev`."
+        )
+    return "Look at its diagnostics for errors, a change in the record, or two kinds of event."

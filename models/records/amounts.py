@@ -1,0 +1,45 @@
+"""Whether a record is of an amount, such as rain or flow, which cannot be negative."""
+
+import re
+
+import numpy as np
+
+from models.arrays import Floats
+from models.records.series import Series
+
+# How much farther the 99th percentile lies from the median than the 1st does.
+_SKEWED = 1.5
+_TEMPERATURE = re.compile(r"(°|deg(rees?)?)?[ _]*(c|f|k|celsius|fahrenheit|kelvin)", re.I)
+# Lengths in metres and feet are left out: they are often heights above a datum.
+_AMOUNT = re.compile(
+    r"(mm|in|inch(es)?)( ?/ ?\w+| \w+-1)?|(m|ft|l|km|kg m-2)\^?[3³]?( ?/ ?[sh]| [sh]-1)|"
+    r"cfs|cms|cumecs?|kts?|knots|mph",
+    re.I,
+)
+
+
+def has_shape_of_amounts(values: Floats) -> bool:
+    """Never negative, and often zero or skewed away from near zero.
+
+    Our own rule, on quantiles q so that a few errors cannot decide it: q(0.001) >= 0, and either
+    q(0.01) = 0, or q(0.01) <= q(0.5)/2 with q(0.99) - q(0.5) >= 1.5 (q(0.5) - q(0.01)).
+    """
+    ordered = np.sort(values)
+    lowest, low, middle, high = ordered[
+        (np.array([0.001, 0.01, 0.5, 0.99]) * len(values)).astype(int)
+    ]
+    skewed = low <= middle / 2 and high - middle >= _SKEWED * (middle - low)
+    return bool(lowest >= 0 and (low == 0 or skewed))
+
+
+def is_temperature(unit: str | None) -> bool:
+    """By the unit alone."""
+    return bool(_TEMPERATURE.fullmatch((unit or "").strip()))
+
+
+def is_amount(series: Series) -> bool:
+    """It has no negative value, and its unit or, failing that, its shape says so."""
+    values = series.values[~np.isnan(series.values)]
+    if values.min() < 0 or is_temperature(series.unit):
+        return False
+    return bool(_AMOUNT.fullmatch((series.unit or "").strip())) or has_shape_of_amounts(values)
