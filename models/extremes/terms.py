@@ -84,7 +84,7 @@ class Frame:
             for name, values in self.covariates.items()
         }
         time, season = np.append(self.time, other.time), np.append(self.season, other.season)
-        return Frame(self.origin, time, season, covariates)
+        return replace(self, time=time, season=season, covariates=covariates)
 
     def variable(self, name: str) -> Floats:
         """Time, or a covariate."""

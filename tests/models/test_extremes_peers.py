@@ -14,7 +14,7 @@ from models.extremes.ranks import mean_ranks
 from models.extremes.risk.answer import Climate
 from models.extremes.risk.questions import design_life, end_point, value_risk
 from models.records.series import make_series
-from tests.support.records import diagnostic, fit, fitted, level
+from tests.support.records import diagnostic, distribution_of, fit, fitted, level
 
 R = json.loads((Path(__file__).parents[1] / "reference/extremes.json").read_text())
 NOW = Climate(None, {})
@@ -52,7 +52,7 @@ def wald(estimate, error):
 )
 def test_estimates_errors_and_likelihoods_are_evds(series, model, expected, gap):
     result = fit(series, model)
-    ours = [[p.estimate, p.standard_error] for p in result.parameters.values()]
+    ours = [[p.estimate, p.standard_error] for p in distribution_of(result)]
     theirs = np.column_stack([expected["estimate"], expected["standard_error"]])
     assert np.array(ours) == pytest.approx(theirs, rel=gap)
     assert -result.log_likelihood == pytest.approx(expected["nll"], abs=7e-7)
@@ -64,7 +64,7 @@ def test_criteria_and_wald_limits_follow_from_evds_fit():
     assert [result.aic, result.bic] == pytest.approx(
         [deviance + 6, deviance + 3 * np.log(60)], abs=1e-6
     )
-    location, scale, _ = result.parameters.values()
+    location, scale, _ = distribution_of(result)
     estimates, errors = expected["estimate"], expected["standard_error"]
     assert three(location) == pytest.approx(wald(estimates[0], errors[0]), rel=1e-6)
     log_scale = wald(np.log(estimates[1]), errors[1] / estimates[1])

@@ -9,7 +9,7 @@ import pytest
 from models.base import DataError
 from models.extremes.risk.peaks import forecast_peak
 from models.records.series import make_series
-from tests.support.records import codes, fit, fitted, level
+from tests.support.records import codes, distribution_of, fit, fitted, level
 from tests.support.shared import reference, station, textbook
 
 RAIN = {"threshold": 30, "decluster": "none"}
@@ -22,7 +22,9 @@ def listed(numbers):
 
 def assert_agrees(result, expected, estimate, error=None, nll=None):
     """The tolerances of the estimates and errors are relative, and that of `nll` absolute."""
-    ours = [(p, PER_CENTURY.get(name, 1)) for name, p in result.parameters.items()]
+    ours = [
+        (p, PER_CENTURY.get(name, 1)) for name, p in result.parameters.items() if name != "rate"
+    ]
     estimates = [p.estimate * factor for p, factor in ours]
     assert estimates == pytest.approx(listed(expected["estimate"]), rel=estimate)
     if "standard_error" in expected:
@@ -49,7 +51,7 @@ def test_port_pirie():
         assert [ours.lower, ours.upper] == pytest.approx(entry["profile_95"], rel=2e-7)
     moments = fit(textbook("port_pirie"), {"type": "gev", "method": "lmoments"})
     # extRemes approximates the shape by a polynomial in the L-skewness.
-    assert [p.estimate for p in moments.parameters.values()] == pytest.approx(
+    assert [p.estimate for p in distribution_of(moments)] == pytest.approx(
         listed(expected["l_moments"]), abs=5e-4
     )
 
@@ -126,7 +128,7 @@ def test_hard_samples(name, factor, offset):
         with pytest.raises(DataError, match="no usable maximum"):
             fit(series, {"type": "gev", "method": "mle"})
     else:
-        location, scale, shape = (p.estimate for p in reopened.fit.parameters.values())
+        location, scale, shape = (p.estimate for p in distribution_of(reopened.fit))
         ours = [(location - offset) / factor, scale / factor, shape, level_100]
         theirs = list(expected.values())
         assert ours[:3] == pytest.approx(theirs[:3], rel=5e-5, abs=5e-5)

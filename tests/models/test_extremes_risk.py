@@ -8,11 +8,12 @@ from models.base import DataError
 from models.extremes.fitting.posterior import convergence
 from models.extremes.risk import questions
 from models.extremes.risk.answer import Climate
+from models.extremes.risk.change import change as change_between
 from models.extremes.risk.checking import diagnose
 from models.extremes.risk.comparing import compare
 from models.extremes.risk.peaks import predictive_peaks
 from models.records.series import make_series
-from tests.support.records import codes, daily, fit, fitted, level, rain
+from tests.support.records import codes, daily, distribution_of, fit, fitted, level, rain
 
 NOW = Climate(None, {})
 GEV, TREND = {"type": "gev"}, {"type": "gev", "location": ["time"]}
@@ -28,7 +29,7 @@ def maxima(location=30.0, scale=2.0, shape=-0.15, seed=0):
 
 
 def estimates(result):
-    return [parameter.estimate for parameter in result.parameters.values()]
+    return [parameter.estimate for parameter in distribution_of(result)]
 
 
 def best(negative_log_likelihood, start):
@@ -136,7 +137,7 @@ def test_design_life_and_change_are_scipys_for_the_fitted_parameters():
     life = questions.design_life(reopened, 50, 42.0, None, NOW)
     assert life.probability.estimate == pytest.approx(1 - law(np.arange(2021, 2071)).cdf(42).prod())
     assert "extrapolated_trend" in codes(life)
-    change = questions.change(reopened, 37.0, 100, Climate(2020, {}), Climate(1950, {}))
+    change = change_between(reopened, 37.0, 100, Climate(2020, {}), Climate(1950, {}))
     ratio, shift, trend = (
         change.probability_ratio,
         change.intensity_change,

@@ -14,7 +14,7 @@ from models.extremes.risk.intervals import IntervalOptions, Reopened
 from models.extremes.risk.peaks import predictive_peaks
 from models.extremes.risk.questions import design_life, end_point, value_risk
 from models.records.series import make_series
-from tests.support.records import codes, fit, fitted, level
+from tests.support.records import codes, distribution_of, fit, fitted, level
 
 NOW = Climate(None, {})
 GEV = {"type": "gev"}
@@ -167,7 +167,7 @@ def test_an_extremal_index_widens_the_bootstrap_as_for_that_share_of_the_data():
 @pytest.mark.parametrize("method", ["mle", "lmoments"])
 def test_parameters_are_found_on_plenty_of_data(draw, model, truth, method):
     series = draw(1, 3000 if model is GEV else 30_000)
-    found = fit(series, model | {"method": method}, bootstrap=100).parameters.values()
+    found = distribution_of(fit(series, model | {"method": method}, bootstrap=100))
     assert [p.estimate for p in found] == pytest.approx(truth, abs=0.05)
 
 
@@ -230,7 +230,7 @@ def test_a_trend_is_pointed_out_just_where_the_rank_test_finds_it():
 def test_the_plots_of_a_fit_are_scipys():
     series = maxima(0, 30)
     reopened, positions = fitted(series, GEV, "delta"), np.arange(1, 31) / 31
-    location, scale, shape = (p.estimate for p in reopened.fit.parameters.values())
+    location, scale, shape = (p.estimate for p in distribution_of(reopened.fit))
     law, plots = stats.genextreme(-shape, location, scale), diagnose(reopened)
     assert plots.probability_plot.model == pytest.approx(law.cdf(np.sort(series.values)))
     assert plots.quantile_plot.model == pytest.approx(law.ppf(positions))
@@ -243,7 +243,7 @@ def test_the_plots_of_a_fit_are_scipys():
 def test_the_periods_of_peaks_count_events():
     series = peaks(0)
     reopened, values = fitted(series, GPD, "delta"), series.values[series.values > 10]
-    scale, shape = (p.estimate for p in reopened.fit.parameters.values())
+    scale, shape = (p.estimate for p in distribution_of(reopened.fit))
     rate = len(values) / 30 * stats.genpareto.sf(14, shape, 10, scale)
     risk = value_risk(reopened, 14, NOW)
     assert [risk.return_period.estimate, risk.probability.estimate] == pytest.approx(

@@ -68,3 +68,15 @@ def test_the_step_is_recognised(api, time, step):
 )
 def test_bad_series_are_refused_with_the_cause(api, content, cause):
     assert cause in problem(api.post("/v1/series", content=content))
+
+
+def test_historic_peaks_stay_marked_when_posted_again_or_extended(api):
+    lines = ["agency_cd\tsite_no\tpeak_dt\tpeak_va\tpeak_cd", "USGS\t1\t1991-04-02\t820\t"]
+    lines += ["USGS\t1\t1927-03-11\t4400\t2,7", "USGS\t1\t1990-05-01\t700\t2"]
+    stored = api.upload("\n".join(lines), value="peak_va")["id"]
+    values = api.fetch(f"/v1/series/{stored}/values")
+    assert values["historic"] == [True, False, False]
+    assert api.fetch(f"/v1/series/{api.upload(values)['id']}/values") == values
+    more = {"time": ["1890-04-02", "1992-04-02"], "values": [5200, 900], "historic": [True, False]}
+    longer = api.post(f"/v1/series/{stored}/extend", json=more).json()["id"]
+    assert api.fetch(f"/v1/series/{longer}/values")["historic"] == [True, True, False, False, False]

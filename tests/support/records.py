@@ -71,6 +71,11 @@ def fitted(series, model, interval="auto", **request):
     return Reopened(stored, series, IntervalOptions(interval=interval))
 
 
+def distribution_of(result):
+    """A fit's parameters of the location, scale and shape, in that order."""
+    return [entry for name, entry in result.parameters.items() if "rate" not in name]
+
+
 def level(reopened, period=100, year=None, **covariates):
     return return_levels(reopened, [period], Climate(year, covariates)).levels[0]
 

@@ -1,6 +1,7 @@
 """The public records and R's reference values, which live beside the checkout."""
 
 import csv
+import gzip
 import json
 import os
 from functools import cache
@@ -44,6 +45,17 @@ def read_table(name):
 def station(name):
     _, days, numbers = read_table(f"data/stations/{name}.csv")
     return make_series(numbers[:, 0], np.array(days, dtype="datetime64[s]"))
+
+
+def catalog():
+    """The further daily records, each with its `file`, `variable` and `unit`."""
+    return list(csv.DictReader(shared_file("data/records/catalog.csv").read_text().splitlines()))
+
+
+def record(file, unit=None):
+    rows = gzip.decompress(shared_file(f"data/records/{file}").read_bytes()).decode().split()[1:]
+    days, values = zip(*(row.split(",") for row in rows), strict=True)
+    return make_series(np.array(values, float), np.array(days, "datetime64[s]"), unit=unit)
 
 
 @cache

@@ -60,9 +60,14 @@ def _holds_maxima(spec: BlockSpec, series: Series, time: Times) -> bool:
     """Whether the values are block maxima already, by the request's word or by their dates."""
     if spec.block == "none" or series.step in ("year", "curves"):
         return True
-    _, each_year = np.unique(month_numbers(time) // 12, return_counts=True)
-    yearly = each_year.max() <= _MOST_IN_A_YEAR and each_year.mean() < _MEAN_IN_A_YEAR
-    return bool(yearly and spec.block == "auto")
+    if spec.block != "auto":
+        return False
+    months = month_numbers(time)
+    _, each_year = np.unique(months // 12, return_counts=True)
+    if each_year.max() > _MOST_IN_A_YEAR:
+        return False
+    one_a_year = any(np.diff((months - start) // 12).all() for start in range(12))
+    return one_a_year or bool(each_year.mean() < _MEAN_IN_A_YEAR)
 
 
 def _ready_made(

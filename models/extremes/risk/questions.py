@@ -208,6 +208,8 @@ def rates_of_value(fit: Reopened, intensity: Intensity, value: float) -> Floats:
         )
     if level < intensity.lowest:
         return np.full(3, np.inf)
+    if level > intensity.highest:
+        return np.zeros(3)
     powers = fit.interval(lambda coefficients: intensity.signed_power(coefficients, level))
     return np.asarray(np.clip(powers, 0, _LARGEST_POWER) ** (1 / POWER))
 
