@@ -196,7 +196,12 @@ def test_marked_peaks_imply_their_history_but_an_ordinary_one_is_left_out():
 
 
 @pytest.mark.parametrize(
-    "model", [GEV | {"history": []}, GEV | {"method": "lmoments"}, {"type": "gpd", "threshold": 90, "decluster": "none"}]
+    "model",
+    [
+        GEV | {"history": []},
+        GEV | {"method": "lmoments"},
+        {"type": "gpd", "threshold": 90, "decluster": "none"},
+    ],
 )
 def test_marked_peaks_are_never_ordinary_years(model):
     result = fit(marked({1880: 260.0, 1927: 230.0}), model)
