@@ -10,7 +10,7 @@ from models.arrays import Floats
 from models.base import DataError
 from models.extremes.data.dataset import Dataset
 from models.extremes.spec import ExtremesSpec, Gpd
-from models.extremes.terms import Columns, Frame, Term, columns_of
+from models.extremes.terms import Columns, Frame, Smooth, Term, columns_of
 from models.numerics.distributions.gev import Gev
 
 Matrices = dict[str, Floats]
@@ -43,6 +43,11 @@ class Predictors:
     def proportional(self) -> bool:
         """Whether scale = exp(log scale) |location|."""
         return isinstance(self.spec.scale, str)
+
+    @property
+    def has_smooth(self) -> bool:
+        """Whether any predictor has a penalised spline."""
+        return any(isinstance(term, Smooth) for terms in self.terms.values() for term in terms)
 
     @property
     def weight(self) -> float:

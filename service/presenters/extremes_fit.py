@@ -58,8 +58,9 @@ def _summary(subject: Subject) -> Summary:
         f"{'peaks' if document['peaks'] else 'block extremes'} from {last - first + 1} years; "
         f"rarer levels than that are extrapolated."
     )
-    # A fit of an earlier revision has further warnings, which its document cannot hold.
-    summary.trust += [each.message for each in fit.warnings if each not in fit.fit.warnings]
+    of_answers = dict.fromkeys(each["message"] for one in answers for each in one["warnings"])
+    own = {each["message"] for each in document["warnings"]}
+    summary.trust += [message for message in of_answers if message not in own]
     if checks := subject.result.record_check:
         summary.trust += [_record_sentence(check) for check in checks if check.period == 10]
         summary.tables.append(_record_table(checks))

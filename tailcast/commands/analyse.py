@@ -151,9 +151,8 @@ def _analyse(client: httpx.Client, task: Task, delivery: Delivery) -> list[str]:
         except OSError as error:
             stop(Exit.USAGE, f"Cannot write {path}: {error.strerror}.")
         _ERRORS.print(f"Wrote {path}")
-    return list(
-        dict.fromkeys(warning["message"] for warning in series["warnings"] + result["warnings"])
-    )
+    warnings = series["warnings"] + (levels or result)["warnings"]  # an answer has its fit's too
+    return list(dict.fromkeys(warning["message"] for warning in warnings))
 
 
 @contextmanager

@@ -166,10 +166,18 @@ def test_a_history_has_scipys_censored_likelihood(sign):
     assert [check.years for check in result.record_check] == [30, 30, 130]
 
 
-def test_a_historys_bootstrap_agrees_with_its_errors():
-    result = fit(yearly(GAUGED), HISTORY, bootstrap=1000)
-    errors = np.sqrt(np.diag(result.coefficients.covariance))
-    assert np.std(result.coefficients.draws, axis=0) == pytest.approx(errors, rel=0.2)
+def test_a_historys_bootstrap_has_the_true_spread():
+    floods = stats.genextreme(-0.1, 100, 30).rvs(950, random_state=np.random.default_rng(0))
+    peaks = [
+        {"year": 1151 + int(n), "value": floods[n]} for n in np.flatnonzero(floods[:800] > 200)
+    ]
+    model = GEV | {"history": [{"years": [1151, 1950], "level": 200, "peaks": peaks}]}
+    result = fit(yearly(floods[800:]), model, bootstrap=1000)
+    errors = [2.46, 0.0553, 0.0379]  # the spread of the estimates over 150 such records
+    assert np.std(result.coefficients.draws, axis=0) == pytest.approx(errors, rel=0.07)
+    assert np.mean(result.coefficients.draws, axis=0) == pytest.approx(
+        result.coefficients.estimate, rel=0.01, abs=0.005
+    )
 
 
 def test_a_level_beyond_the_end_point_adds_nothing():

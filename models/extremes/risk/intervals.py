@@ -18,7 +18,6 @@ from models.extremes.risk.intensity import Intensity
 from models.extremes.risk.outdated import outdated_warnings
 from models.extremes.risk.profile import Function, Profile, slope_of
 from models.extremes.risk.smoothness import widening
-from models.extremes.terms import Smooth
 from models.records.series import Series
 
 IntervalMethod = Literal["profile", "delta", "bootstrap", "posterior"]
@@ -110,9 +109,9 @@ class Reopened:
 
     @cached_property
     def _widening(self) -> Floats | None:
-        """None for a model without a smooth term."""
+        """None for a model without a smooth term, and for a fit that was stored without this."""
         predictors, stored = self.predictors, self.fit.coefficients
-        if not any(isinstance(t, Smooth) for terms in predictors.terms.values() for t in terms):
+        if not predictors.has_smooth or self.fit.revision < REVISION:
             return None
         matrix, problem = np.eye(len(self.estimate)), size_problem(predictors)
         size = len(problem.offset)

@@ -15,6 +15,8 @@ def outdated_warnings(fit: ExtremesFit, predictors: Predictors, estimate: Floats
     data, spec, faults = predictors.data, fit.model, []
     if np.isin(data.values, [data.lowest, data.highest]).any():
         faults.append("took values on the bound of an amount for ordinary extremes")
+    if predictors.has_smooth:
+        faults.append("gave a smooth term too short intervals")
     if isinstance(spec, BlockSpec):
         if spec.block == "none" and spec.year_start not in (None, 1) and not spec.stationary:
             faults.append("ignored `year_start` for ready-made extremes")

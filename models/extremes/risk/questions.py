@@ -132,15 +132,17 @@ def design_life(
     """
     at = Climate(at.year or fit.last_year + 1, at.covariates)
     intensity = fit.intensity(at.year, at.covariates, years).needs_years()
+    level = None if risk is None else _level(fit, intensity, -np.log1p(-risk), "level")
+    doubts = _negative_warning(fit, [level.estimate, level.lower]) if level else []
     return DesignLife(
-        **header(fit, at, years),
+        **with_warnings(header(fit, at, years), *doubts),
         years=years,
         value=value,
         probability=None
         if value is None
         else as_range(-np.expm1(-rates_of_value(fit, intensity, value))),
         risk=risk,
-        level=None if risk is None else _level(fit, intensity, -np.log1p(-risk), "level"),
+        level=level,
     )
 
 

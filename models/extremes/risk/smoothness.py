@@ -28,15 +28,16 @@ def widening(
     curvature = at.information + penalty
     if not np.isfinite(height) or np.linalg.eigvalsh(curvature)[0] <= 0:
         return np.eye(len(point))
-    root = np.linalg.cholesky(curvature)
-    ratio = np.eye(len(point))
+    root, stretch = np.linalg.cholesky(curvature), np.eye(len(point))
+    role = problem.design.role
     for (first, end, rank), log_weight in zip(problem.design.smooths, log_weights, strict=True):
         own = np.zeros_like(penalty)
         own[first:end] = np.exp(log_weight) * problem.design.roughness[first:end]
         whitened = np.linalg.solve(root, np.linalg.solve(root, own).T)
-        ratio += _added_variance(whitened, root.T @ point, rank)
-    variances, axes = np.linalg.eigh(ratio)
-    stretch = np.linalg.solve(root.T, axes * np.sqrt(variances) @ axes.T @ root.T)
+        added, axes = np.linalg.eigh(_added_variance(whitened, root.T @ point, rank))
+        further = np.linalg.solve(root.T, axes * (np.sqrt(1 + added) - 1) @ axes.T @ root.T)
+        # Only the smooth's own predictor moves: a stretched shape would swamp rare levels.
+        stretch[role == role[first]] += further[role == role[first]]
     return np.asarray(problem.to_natural @ stretch @ np.linalg.inv(problem.to_natural))
 
 
@@ -45,8 +46,9 @@ def _added_variance(penalty: Floats, point: Floats, rank: int) -> Floats:
 
     With the likelihood taken as normal, V(t) = (I + (t - 1) S)^-1 and b(t) = V(t) b, and t has the
     marginal likelihood t^(rank/2) |V(t)|^(1/2) exp(b' V(t) b / 2) (Wood, Pya and Säfken 2016). Its
-    prior is flat in the size t^(-1/2) of the wiggles (Gelman 2006). Our own rule: factors above 1
-    count as 1, so that no interval gets shorter.
+    prior is flat in the size t^(-1/2) of the wiggles (Gelman 2006). Our own rules: factors above 1
+    count as 1, so that no interval gets shorter, and no direction varies more than without a
+    penalty.
     """
     shares, axes = np.linalg.eigh(penalty)
     along = axes.T @ point
@@ -58,4 +60,6 @@ def _added_variance(penalty: Floats, point: Floats, rank: int) -> Floats:
     weights = weights / weights.sum() * (grid < 0)
     shifts = (variances - 1) * along
     added = np.diag(weights @ (variances - 1)) + (weights * shifts.T) @ shifts
-    return np.asarray(axes @ added @ axes.T)
+    most = np.maximum(variances[0] - 1, 0)
+    kept = np.sqrt(np.minimum(most / np.maximum(np.diag(added), 1e-100), 1.0))
+    return np.asarray((axes * kept) @ added @ (axes * kept).T)
