@@ -3,6 +3,7 @@
 The passes are counted here from the levels that a user gets, apart from the fit's own check.
 """
 
+import re
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -54,8 +55,13 @@ def share_passed(fit, series):
     )
     whole = days >= 0.9 * 365 * calendar.season_share
     extremes = np.maximum.reduceat(fit.sign * series.values[used], first)[whole]
-    levels = [fit.intensity(int(y), {}).level(fit.estimate[None], rate)[0] for y in years[whole]]
-    return (np.mean(extremes > levels) if whole.any() else np.nan), int(whole.sum())
+    passed = []
+    for year, extreme in zip(years[whole], extremes, strict=True):
+        intensity = fit.intensity(int(year), {})
+        # A level within the threshold is refused, not given.
+        if (level := intensity.level(fit.estimate[None], rate)[0]) >= intensity.threshold:
+            passed.append(extreme > level)
+    return (np.mean(passed) if passed else np.nan), len(passed)
 
 
 def faults_of(fit, series, is_amount):
@@ -80,8 +86,8 @@ def faults_of(fit, series, is_amount):
 
 
 def sweep(case):
-    number, (name, is_amount) = case
-    series = record(name) if "/" in name else station(name)
+    number, (name, unit, is_amount) = case
+    series = record(name, unit) if "/" in name else station(name)
     rng, counts = (
         np.random.default_rng([int(sys.argv[1]) if sys.argv[1:] else 0, number]),
         Counter(),
@@ -92,8 +98,8 @@ def sweep(case):
             fit = fitted(series, model, tail=tail)
         except ValidationError:
             continue
-        except DataError:
-            counts["refused"] += 1
+        except DataError as reason:
+            counts.update(["refused", f"refused: {re.sub(r'[-0-9.]+', '#', str(reason))[:45]}"])
             continue
         faults = set(faults_of(fit, series, is_amount))
         counts.update({"fits", *faults, *({"levels_off_record"} & set(codes(fit.fit)))})
@@ -103,10 +109,9 @@ def sweep(case):
 
 
 def main():
-    records = [(name, False) for name in TEMPERATURE_STATIONS]
-    records += [("fort_collins_rain", True), ("tippecanoe_flow", True)]
-    # Without their units, which makes amounts harder to tell.
-    records += [(each["file"], each["unit"] != "degC") for each in catalog()]
+    records = [(name, None, False) for name in TEMPERATURE_STATIONS]
+    records += [("fort_collins_rain", None, True), ("tippecanoe_flow", None, True)]
+    records += [(each["file"], each["unit"], each["unit"] != "degC") for each in catalog()]
     with ProcessPoolExecutor() as pool:
         counts = sum(pool.map(sweep, enumerate(records)), Counter())
     names = [
@@ -121,6 +126,7 @@ def main():
         "interval out of order",
         "negative amount",
     ]
+    names += [name for name, _ in counts.most_common() if name.startswith("refused: ")]
     table(f"{len(records)} records", ["", "Count"], [[name, counts[name]] for name in names])
 
 

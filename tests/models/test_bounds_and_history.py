@@ -55,6 +55,7 @@ def censored_mle(values, levels):
         (rain(), True),
         (river(0), True),
         (daily(), False),
+        (make_series(8 + np.random.default_rng(0).gumbel(size=2000)), True),
         (yearly([20, 24, 27, 31], unit="m³/s"), True),
         (yearly([20, 24, 27, 31]), False),
         (yearly([0, 0, 1, 9], unit="°C"), False),
@@ -107,6 +108,8 @@ def test_low_flows_that_never_reached_zero_stop_there():
     assert "lower_bound" in codes(answer)["negative_level"]
     flows = fitted(yearly(values, unit="m3/s"), GEV, tail="lower")
     assert (flows.fit.model.lower_bound, level(flows, 1000).lower) == (0, 0)
+    gumbel = fitted(yearly(values, unit="m3/s"), GEV | {"shape": 0}, tail="lower")
+    assert "level_at_bound" in codes(return_levels(gumbel, [1000], NOW))
     assert level(flows, 10).level == answer.levels[0].level
 
 

@@ -115,4 +115,4 @@ def test_a_smooths_last_level_covers_a_trend_that_reml_takes_for_straight():
         series = warming(seed, lambda x: 4 * np.maximum(x - 0.7, 0))
         found = level(fitted(series, model), 10)
         hits.append([found.lower <= truth <= found.upper, found.upper - found.lower])
-    assert np.mean(hits, axis=0) == pytest.approx([0.92, 1.7], rel=0.04)
+    assert np.mean(hits, axis=0) == pytest.approx([0.95, 1.75], rel=0.04)

@@ -49,7 +49,7 @@ def test_the_check_counts_what_a_user_would(model, tail):
 
 @pytest.mark.parametrize(
     ("period", "years", "fine"),
-    [(10, 50, range(2, 13)), (10, 126, range(4, 24)), (10, 20, range(7)), (2, 40, range(11, 30))],
+    [(10, 50, range(2, 11)), (10, 126, range(5, 22)), (10, 20, range(7)), (2, 40, range(13, 28))],
 )
 def test_what_counts_as_clearly_off(period, years, fine):
     checks = (

@@ -20,7 +20,7 @@ PERIODS = (2, 10, 50)
 # A year counts if it has this share of the time that the median year has.
 _LEAST_COVERAGE = 0.75
 # On each side. A fit's own years vary less than binomial ones, so false alarms are rarer still.
-_SIGNIFICANCE = 0.0025
+_SIGNIFICANCE = 0.01
 # Over this many years, a 10-year level that is passed outside these shares of them is off, also
 # where chance could explain it.
 _LONG_RECORD, _TEN_YEAR_SHARES = 48, (0.021, 0.24)

@@ -91,7 +91,7 @@ def return_levels(fit: Reopened, periods: Sequence[float], at: Climate) -> Retur
                 predictive=predictive,
             )
         )
-    doubts = _negative_warning(fit, [edge for each in levels for edge in (each.level, each.lower)])
+    doubts = _bound_warnings(fit, [(each.level, each.lower) for each in levels])
     return ReturnLevels(**with_warnings(header(fit, at), *doubts), levels=levels)
 
 
@@ -133,7 +133,7 @@ def design_life(
     at = Climate(at.year or fit.last_year + 1, at.covariates)
     intensity = fit.intensity(at.year, at.covariates, years).needs_years()
     level = None if risk is None else _level(fit, intensity, -np.log1p(-risk), "level")
-    doubts = _negative_warning(fit, [level.estimate, level.lower]) if level else []
+    doubts = _bound_warnings(fit, [(level.estimate, level.lower)]) if level else []
     return DesignLife(
         **with_warnings(header(fit, at, years), *doubts),
         years=years,
@@ -189,9 +189,21 @@ def _level(fit: Reopened, intensity: Intensity, rate: float, name: str) -> Range
     return as_range(in_sign(intensity.within_bounds(levels), fit.sign))
 
 
-def _negative_warning(fit: Reopened, levels: Sequence[float | None]) -> list[Notice]:
-    """For a record that is never negative, but was not taken for an amount."""
-    negative = any(level is not None and level < 0 for level in levels)
+def _bound_warnings(
+    fit: Reopened, levels: Sequence[tuple[float | None, float | None]]
+) -> list[Notice]:
+    """For levels, each with its lower limit, that reach a bound or pass one that may be there."""
+    data = fit.predictors.data
+    if not (data.dry or fit.lowest_value == -data.highest) and any(
+        level == -data.highest for level, _ in levels
+    ):
+        message = (
+            f"The fitted distribution goes past the bound, {in_sign(data.highest, -1.0):g}, which "
+            "the record never reached, so rare levels are given as the bound. If the series can go "
+            'lower, set `model.lower_bound` to "none".'
+        )
+        return [Notice(code="level_at_bound", message=message)]
+    negative = any(edge is not None and edge < 0 for pair in levels for edge in pair)
     if not negative or fit.lowest_value < 0 or is_temperature(fit.fit.unit):
         return []
     message = (
