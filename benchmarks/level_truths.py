@@ -1,4 +1,4 @@
-"""Against known truths: false alarms of the record check, and intervals of ratios and smooths."""
+"""Against known truths: false alarms of the record check, and the coverage of intervals."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -14,6 +14,7 @@ from models.records.series import make_series
 from tests.support.records import codes, fit, fitted, level
 
 RUNS = 200
+WARMING = 1.5
 HARMONICS = [{"type": "harmonics"}]
 
 
@@ -54,13 +55,17 @@ def ratio_covered(case):
     value = stats.genextreme(-shape, 1.5).isf(1 / period)
     with np.errstate(divide="ignore"):
         truth = 1 / period / stats.genextreme(-shape).sf(value)
-    reopened = fitted(yearly(values), {"type": "gev", "location": ["time"], "method": method})
+    return covers_ratio(yearly(values), method, value, truth), truth
+
+
+def covers_ratio(series, method, value, truth):
+    reopened = fitted(series, {"type": "gev", "location": ["time"], "method": method})
     try:
         found = change(reopened, value, 100, Climate(2022, {}), Climate(1951, {})).probability_ratio
     except DataError:
-        return np.nan, truth
+        return np.nan
     lower, upper = (np.inf if edge is None else edge for edge in (found.lower, found.upper))
-    return float(lower <= truth <= upper), truth
+    return float(lower <= truth <= upper)
 
 
 TRENDS = {
@@ -81,11 +86,29 @@ def weather(trend, rng):
     return make_series(season + noise + trend[years.astype(int) + 19], days)
 
 
-def weather_level():
-    """The 10-year level without a trend, from 8,000 years."""
-    runs = [weather(np.zeros(2000), np.random.default_rng([3, run])) for run in range(4)]
-    starts = np.unique(runs[0].time.astype("datetime64[Y]"), return_index=True)[1]
-    return np.quantile([np.maximum.reduceat(run.values, starts) for run in runs], 0.9)
+def weather_maxima():
+    """Of 40,000 years without a trend."""
+    runs = (weather(np.zeros(2000), np.random.default_rng([3, run])) for run in range(20))
+    return np.concatenate([np.maximum.reduceat(run.values, year_starts(run)) for run in runs])
+
+
+def year_starts(series):
+    return np.unique(series.time.astype("datetime64[Y]"), return_index=True)[1]
+
+
+def weather_ratio_covered(case):
+    value, truth, method, seed = case
+    series = weather(np.linspace(0, WARMING, 72), np.random.default_rng([5, seed]))
+    return covers_ratio(series, method, value, truth), truth
+
+
+def blocks_hold(case):
+    """Whether the 20-year level's interval covers, and whether it does or the fit is warned of."""
+    settings, truth, seed = case
+    series = weather(np.zeros(60), np.random.default_rng([6, seed]))
+    reopened = fitted(series, {"type": "gev"} | settings)
+    found, doubts = level(reopened, 20), set(codes(reopened.fit)) - {"dropped_blocks"}
+    return (covered := found.lower <= truth <= found.upper), covered or bool(doubts)
 
 
 def smooth_covered(case):
@@ -105,17 +128,38 @@ def false_alarms(pool):
 
 
 def ratios(pool):
-    for shape, period in [(-0.25, 10), (-0.25, 13), (-0.25, 50), (-0.1, 50), (0.1, 50)]:
-        row = [shape, period]
+    maxima = weather_maxima()
+    value = np.quantile(maxima, 0.9)
+    studies = {
+        f"GEV, shape {shape}, now 1 in {period}": (ratio_covered, shape, period)
+        for shape, period in [(-0.25, 10), (-0.25, 50), (-0.1, 50), (0.1, 50)]
+    }
+    ratio = 0.1 / (maxima > value + WARMING).mean()
+    studies["daily weather, now 1 in 10"] = (weather_ratio_covered, value + WARMING, ratio)
+    for name, (covered, *settings) in studies.items():
+        row = []
         for method in ("auto", "bayes"):
-            cases = [(shape, period, method, seed) for seed in range(RUNS)]
-            hits, truth = np.array(list(pool.map(ratio_covered, cases))).T
+            cases = [(*settings, method, seed) for seed in range(RUNS)]
+            hits, truth = np.array(list(pool.map(covered, cases))).T
             row += [f"{np.nanmean(hits):.1%}", int(np.isnan(hits).sum())]
-        yield [*row[:2], truth[0], *row[2:]]
+        yield [name, truth[0], *row]
+
+
+def blocks(pool):
+    truth, both = np.quantile(weather_maxima(), 0.95), [{"type": "harmonics", "order": 2}]
+    for name, settings in {
+        "years": {},
+        "seasons, harmonics in the location": {"block": "season", "location": HARMONICS},
+        "seasons, and in the scale": {"block": "season", "location": HARMONICS, "scale": HARMONICS},
+        "months, in the location": {"block": "month", "location": HARMONICS},
+        "months, two in both": {"block": "month", "location": both, "scale": both},
+    }.items():
+        cases = [(settings, truth, seed) for seed in range(RUNS)]
+        yield [name, *(f"{x:.1%}" for x in np.mean(list(pool.map(blocks_hold, cases)), axis=0))]
 
 
 def smooths(pool):
-    of_weather = weather_level()
+    of_weather = np.quantile(weather_maxima(), 0.9)
     for name in TRENDS:
         row = [name]
         for base in (None, of_weather):
@@ -133,9 +177,10 @@ STUDIES = {
     ),
     "ratios": (
         "95% intervals of the probability ratio",
-        ["Shape", "Period now", "True ratio", "Profile", "Refused", "Posterior", "Refused"],
+        ["Record", "True ratio", "Profile", "Refused", "Posterior", "Refused"],
         ratios,
     ),
+    "blocks": ("The 20-year level of daily weather", ["Blocks", "Covered", "Or warned"], blocks),
     "smooths": (
         "95% intervals of a smooth's last 10-year level",
         ["Trend", "GEV maxima", "Width", "Daily weather", "Width"],

@@ -1,17 +1,20 @@
 """Reasons to distrust a fit."""
 
 from collections.abc import Mapping
+from itertools import filterfalse
 
 import numpy as np
 from scipy.special import chdtri
 
 from models.arrays import Floats
-from models.base import Notice, listed
+from models.base import DataError, Notice, listed
+from models.extremes.fitting.estimate import by_likelihood
+from models.extremes.fitting.problem import size_problem
 from models.extremes.fitting.record_check import Years
 from models.extremes.predictors import Predictors
 from models.extremes.ranks import mean_ranks
 from models.extremes.result import AndersonDarling, Convergence
-from models.extremes.terms import Frame, is_seasonal
+from models.extremes.terms import Frame, Harmonics, is_seasonal
 
 # Our own rule: three parameters need about five extremes each.
 _SHORT = 15
@@ -19,6 +22,8 @@ _SHORT = 15
 _IRREGULAR_SHAPE, _HEAVY_SHAPE = -0.5, 0.7
 # Strict, because every fit takes these tests.
 _SIGNIFICANCE = 0.005
+# All that twelve months can tell apart.
+_MOST_HARMONICS = 5
 # As Vehtari et al. (2021) advise for four chains.
 _WORST_R_HAT, _FEWEST_EFFECTIVE_DRAWS = 1.01, 400
 
@@ -84,7 +89,8 @@ def _patterns(predictors: Predictors, residuals: Floats, years: Years | None) ->
             "The extremes change over the years, and the model does not. Its levels describe the "
             'record as a whole, not today. Add the term "time" or a covariate.'
         )
-    if (data.layout.block_months or 12) < 12 and (parts := _seasonal_parts(frame, ranks)):
+    short_blocks = (data.layout.block_months or 12) < 12
+    if short_blocks and (parts := _seasonal_parts(frame, ranks) or _finer_season(predictors)):
         found["season_ignored"] = (
             f"The {' and '.join(parts)} of the blocks {'differ' if len(parts) > 1 else 'differs'} "
             "by season in a way that the model does not, so the other seasons distort the levels "
@@ -126,6 +132,31 @@ def _seasonal_parts(frame: Frame, ranks: Floats) -> list[str]:
     columns = np.eye(block.max() + 1)[block][:, 1:]
     responses = {"location": ranks, "scale": np.abs(ranks - ranks.mean())}
     return [name for name, response in responses.items() if _explains(columns, response)]
+
+
+def _finer_season(predictors: Predictors) -> list[str]:
+    """Both parts, if one more harmonic in the location and the scale fits clearly better.
+
+    Many blocks make intervals so short that a misfit too small for ranks to show still matters. So
+    this is a likelihood-ratio test (Wilks 1938), where the model and the blocks allow one.
+    """
+    spec = predictors.spec
+    if predictors.has_smooth or predictors.proportional:
+        return []
+    own = {"location": predictors.terms["location"], "scale": predictors.terms["log_scale"]}
+    orders = [t.order for terms in own.values() for t in terms if isinstance(t, Harmonics)]
+    finer = Harmonics(type="harmonics", order=min(max(orders, default=1) + 1, _MOST_HARMONICS))
+    update = {name: [*filterfalse(is_seasonal, terms), finer] for name, terms in own.items()}
+    fuller, heights = Predictors(spec.model_copy(update=update), predictors.data), []
+    try:
+        for each in (predictors, fuller):
+            problem = size_problem(each)
+            heights.append(problem.log_likelihood(by_likelihood(each, problem, "mle").point))
+    except DataError:
+        return []
+    freedom = len(fuller.names) - len(predictors.names)
+    better = freedom > 0 and 2 * (heights[1] - heights[0]) > chdtri(freedom, _SIGNIFICANCE)
+    return list(own) if better else []
 
 
 def _explains(columns: Floats, response: Floats) -> bool:
