@@ -10,7 +10,7 @@ from models.arrays import Floats
 from models.base import DataError
 from models.extremes.data.dataset import Dataset
 from models.extremes.spec import ExtremesSpec, Gpd
-from models.extremes.terms import Columns, Frame, Smooth, Term, columns_of
+from models.extremes.terms import Columns, Frame, Polynomial, Smooth, Term, columns_of, is_seasonal
 from models.numerics.distributions.gev import Gev
 
 Matrices = dict[str, Floats]
@@ -26,6 +26,14 @@ def rate_terms(spec: Gpd) -> list[Term]:
     return list(dict.fromkeys(term for terms in spec.terms().values() for term in terms))
 
 
+def _yearly_terms(terms: dict[str, list[Term]]) -> list[Term]:
+    """A model's terms that differ between years. Dry years are few, so a curve becomes a line."""
+    yearly = [term for each in terms.values() for term in each if not is_seasonal(term)]
+    return list(
+        dict.fromkeys(term.of if isinstance(term, Smooth | Polynomial) else term for term in yearly)
+    )
+
+
 @dataclass(frozen=True)
 class Predictors:
     """Coefficients are those of the location, log scale, shape, log rate and log dry rate."""
@@ -37,7 +45,8 @@ class Predictors:
     def terms(self) -> dict[str, list[Term]]:
         """By predictor, in the order of the coefficients."""
         rate = {"log_rate": rate_terms(self.spec)} if isinstance(self.spec, Gpd) else {}
-        return self.spec.terms() | rate | ({"log_dry_rate": []} if self.data.dry else {})
+        terms = self.spec.terms() | rate
+        return terms | ({"log_dry_rate": _yearly_terms(terms)} if self.data.dry else {})
 
     @property
     def proportional(self) -> bool:
@@ -99,9 +108,10 @@ class Predictors:
         """The predictor X b, for its matrix X and its own coefficients b: (..., rows)."""
         return coefficients[..., self.places[name]] @ matrices[name].T
 
-    def dry_rate(self, coefficients: Floats) -> Floats:
-        """-ln(1 - p), for the share p of years in which an amount reaches its bound."""
-        return np.asarray(np.exp(coefficients[..., self.places["log_dry_rate"].start]))
+    def dry_rate(self, coefficients: Floats, matrix: Floats) -> Floats:
+        """-ln(1 - p) in each row, for the chance p that an amount reaches its bound in a year."""
+        log_rate = self.linear("log_dry_rate", coefficients, {"log_dry_rate": matrix})
+        return np.exp(np.clip(log_rate, -_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE))
 
     def rate_of_period(self, period: float) -> float:
         """The yearly intensity L at the T-year level.

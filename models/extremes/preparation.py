@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import nullable
 from models.base import DataError, Scope
-from models.extremes.data.blocks import block_dataset
+from models.extremes.data.blocks import block_dataset, usual_start
 from models.extremes.data.bounds import apart_from_bound, resolved_bound, with_bound
 from models.extremes.data.dataset import Dataset
 from models.extremes.data.history import gauged, with_history
@@ -22,6 +22,7 @@ from models.extremes.result import (
 from models.extremes.spec import BlockSpec, ExtremesSpec, Gpd, PeakSpec
 from models.extremes.terms import covariates_of, matrix_of
 from models.limits import check_fit_size
+from models.records.calendar import Calendar
 from models.records.covariates import Covariate
 from models.records.series import Series
 
@@ -56,12 +57,12 @@ def reopen(fit: ExtremesFit, series: Series) -> Predictors:
     """The data and terms of a stored fit. Nothing is estimated again."""
     if fit.revision == REVISION:
         return prepare(fit.model, series, fit, fit.covariates, fit.threshold)[0]
-    # Revision 1 put ready-made extremes in civil years, counted time in calendar years, and took
-    # values on a bound as any others. Its coefficients belong to those data.
+    # Revision 1 put ready-made extremes and covariates in civil years, counted time in them, and
+    # took values on a bound as any others. Its coefficients belong to those data.
     spec = fit.model
     if isinstance(spec, BlockSpec) and spec.block == "none":
         spec = spec.model_copy(update={"year_start": None})
-    data, spec, _ = _select(spec, series, fit, fit.covariates, fit.threshold, season_is_year=False)
+    data, spec, _ = _select(spec, series, fit, fit.covariates, fit.threshold, revision=1)
     return Predictors(spec, with_bound(data, resolved_bound(spec, series), fit.sign))
 
 
@@ -71,12 +72,17 @@ def _select(
     scope: Scope,
     others: Mapping[str, CovariateValues],
     settled: FittedThreshold | None,
-    season_is_year: bool = True,
+    revision: int = REVISION,
 ) -> tuple[Dataset, ExtremesSpec, FittedThreshold | None]:
     names, opened = covariate_names(spec), _opened(others)
+    if revision > 1:
+        start = usual_start(spec) if isinstance(spec, BlockSpec) else spec.year_start
+        opened = {name: each.in_years_of(Calendar.starting(start)) for name, each in opened.items()}
     if isinstance(spec, BlockSpec):
         return *block_dataset(spec, series, scope, names, opened), None
-    data, spec, settled = peak_dataset(spec, series, scope, names, opened, settled, season_is_year)
+    data, spec, settled = peak_dataset(
+        spec, series, scope, names, opened, settled, season_is_year=revision > 1
+    )
     if isinstance(spec, Gpd):
         spec = spec.model_copy(update={"rate": rate_terms(spec)})
     return data, spec, settled

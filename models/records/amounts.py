@@ -10,7 +10,7 @@ from models.records.series import Series
 # How much farther the 99th percentile lies from the median than the 1st does.
 _SKEWED = 1.5
 _MANY = 1000
-_TEMPERATURE = re.compile(r"(°|deg(rees?)?)?[ _]*(c|f|k|celsius|fahrenheit|kelvin)", re.I)
+_TEMPERATURE = re.compile(r"([°ºo]|deg(rees?)?)?[ _]*([cfk℃℉]|celsius|fahrenheit|kelvin)", re.I)
 # Lengths in metres and feet are left out: they are often heights above a datum.
 _AMOUNT = re.compile(
     r"(mm|in|inch(es)?)( ?/ ?\w+| \w+-1)?|(m|ft|l|km|kg m-2)\^?[3³]?( ?/ ?[sh]| [sh]-1)|"
@@ -43,7 +43,12 @@ def is_amount(series: Series) -> bool:
     values = series.values[~np.isnan(series.values)]
     if values.min() < 0 or is_temperature(series.unit):
         return False
-    if _AMOUNT.fullmatch((series.unit or "").strip()) or has_shape_of_amounts(values):
+    if _AMOUNT.fullmatch((series.unit or "").strip()):
+        return True
+    # One zero is as likely a mild place's coldest night as a dry river.
+    if (values == 0).sum() == 1 and len(values) > 1:
+        values = values[values > 0]
+    if has_shape_of_amounts(values):
         return True
     # Gusts stay well clear of zero. It takes many values to be sure of their skew alone.
     low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])

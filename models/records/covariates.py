@@ -1,13 +1,13 @@
 """Covariates, matched to the values or blocks of a series by date."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from models.arrays import Floats, Times
 from models.base import DataError, listed
-from models.records.calendar import month_numbers
+from models.records.calendar import Calendar, month_numbers
 from models.records.sampling import STEP_SECONDS
 from models.records.series import Series, Step
 
@@ -23,6 +23,14 @@ class Covariate:
     time: Times
     values: Floats
     step: Step | None
+    calendar: Calendar = field(
+        default_factory=Calendar
+    )  # whose years a yearly covariate's values are for
+
+    def in_years_of(self, calendar: Calendar) -> "Covariate":
+        """A yearly covariate dated by the first days of that calendar's years is for them."""
+        starts = calendar.starts_of(12 * calendar.years_of(self.time))
+        return replace(self, calendar=calendar) if (self.time == starts).all() else self
 
     def over(self, start: Times, end: Times) -> Floats:
         """The mean within each span or, if its own step is as long, the value at the middle."""
@@ -32,6 +40,10 @@ class Covariate:
         if self.step in _CALENDAR_UNITS and length.max() < _ONE_STEP * STEP_SECONDS[self.step]:
             unit = f"datetime64[{_CALENDAR_UNITS[self.step]}]"
             middle = start + (length // 2).astype("timedelta64[s]")
+            if self.step == "year":
+                time, middle = (
+                    self.calendar.years_of(each).astype(unit) for each in (time, middle)
+                )
             time, start = time.astype(unit), middle.astype(unit)
             end = start + 1
         first, last = np.searchsorted(time, start), np.searchsorted(time, end)

@@ -1,11 +1,17 @@
 """Amounts that reach zero, and years of which only the largest peaks are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
 from scipy import optimize, stats
+from statsmodels.genmod.families import Binomial
+from statsmodels.genmod.families.links import CLogLog
+from statsmodels.genmod.generalized_linear_model import GLM
 
 from models.base import DataError
+from models.extremes.risk.change import change
 from models.extremes.risk.checking import diagnose
 from models.extremes.risk.peaks import predictive_peaks
 from models.extremes.risk.questions import (
@@ -18,7 +24,7 @@ from models.extremes.risk.questions import (
 from models.records.amounts import is_amount
 from models.records.series import make_series
 from tests.support.reading import read
-from tests.support.records import codes, daily, distribution_of, fit, fitted, level, rain
+from tests.support.records import altered, codes, daily, distribution_of, fit, fitted, level, rain
 from tests.support.shared import shared_file
 
 GEV, NOW = {"type": "gev"}, Climate(None, {})
@@ -59,6 +65,8 @@ def censored_mle(values, levels):
         (yearly([20, 24, 27, 31], unit="m³/s"), True),
         (yearly([20, 24, 27, 31]), False),
         (yearly([0, 0, 1, 9], unit="°C"), False),
+        (yearly([0, 0, 1, 9], unit="℃"), False),
+        (yearly([0, 2, 3, 4, 4, 5]), False),
         (yearly([-1, 0, 1, 9], unit="mm"), False),
     ],
 )
@@ -247,3 +255,47 @@ def test_the_case_of_historic_peaks():
 def test_what_contradicts_itself_says_why(model, cause):
     with pytest.raises((DataError, ValidationError), match=cause):
         fit(yearly(GAUGED), GEV | model)
+
+
+def drying():
+    noise = stats.genextreme(0.2, 0, 2).rvs(70, random_state=np.random.default_rng(2))
+    return yearly(np.maximum(12 - 0.2 * np.arange(70) - noise, 0), unit="m3/s")
+
+
+def test_a_drying_river_is_dry_late_and_wet_early():
+    reopened = fitted(drying(), GEV | {"location": ["time"]}, tail="lower")
+    early, late = Climate(1951, {}), Climate(2020, {})
+    truth = stats.genextreme(0.2, 0, 2)
+    assert value_risk(reopened, 0, early).probability.estimate < 0.002
+    assert value_risk(reopened, 0, late).probability.estimate == pytest.approx(
+        truth.sf(-1.8), abs=0.1
+    )
+    assert level(reopened, 10, 1951).level == pytest.approx(12 - truth.isf(0.1), abs=0.6)
+    assert change(reopened, 0, 100, late, early).probability_ratio.lower > 10
+    assert "trend_ignored" in codes(fit(drying(), GEV, tail="lower"))
+
+
+def test_the_dry_rate_is_statsmodels_regression_where_the_prior_hardly_matters():
+    rng, time = np.random.default_rng(0), np.arange(900)
+    dry = rng.random(900) < 0.1 + 0.3 * time / 900
+    series = yearly(np.where(dry, 0, 20 - rng.gumbel(size=900)), first=1101)
+    ours = fit(series, GEV | {"location": ["time"]}, tail="lower").parameters
+    theirs = GLM(dry, np.column_stack([np.ones(900), time]), Binomial(CLogLog())).fit()
+    found = [[ours[name].estimate, ours[name].standard_error] for name in list(ours)[-2:]]
+    assert np.array(found) == pytest.approx(np.column_stack([theirs.params, theirs.bse]), rel=3e-3)
+
+
+def test_one_long_drought_counts_in_each_of_its_years():
+    series = altered(river(0), "1990-06-01", "1992-06-01", 0.0)
+    result = fit(series, {"type": "gpd", "threshold": 0.2}, tail="lower")
+    assert result.parameters["dry_share"].estimate == pytest.approx(3 / 80)
+
+
+def test_historic_peaks_whose_quiet_years_have_no_covariate_are_left_out():
+    series, x = marked({1880: 260.0, 1927: 230.0}), np.sin(np.arange(32.0))
+    model = GEV | {"location": ["x"]}
+    result = fit(replace(series, covariates={"x": x}), model)
+    alone = fit(yearly(GAUGED, covariates={"x": x[2:]}), model)
+    assert result.coefficients.estimate == pytest.approx(alone.coefficients.estimate)
+    assert "historic_peaks_left_out" in codes(result)
+    assert "historic_peaks" not in codes(result)

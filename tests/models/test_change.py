@@ -86,7 +86,12 @@ def test_draws_in_which_the_value_is_never_possible_are_left_out(model):
     assert (now == 0).mean() > 0.2
     with np.errstate(divide="ignore"):
         expected = np.quantile(now[now > 0] / then[now > 0], 0.025, method="nearest")
-    assert ratio(reopened, value, 2020, 2011).probability_ratio.lower == pytest.approx(expected)
+    if not model:  # near an end point, a bootstrap's limits also hold the profile's
+        profile = ratio(fitted(warming(0), TREND), value, 2020, 2011).probability_ratio
+        expected = min(expected, profile.lower)
+    answer = ratio(reopened, value, 2020, 2011)
+    assert answer.probability_ratio.lower == pytest.approx(expected)
+    assert ("profile_limits" in codes(answer)) == (not model)
 
 
 def test_a_far_reference_year_or_covariate_is_warned_of():

@@ -75,7 +75,7 @@ def test_short_blocks_without_a_season_in_the_scale_are_warned_of(block):
     assert '"year"' in warned["levels_off_record"]
 
 
-@pytest.mark.parametrize("second", [0, 0.3])
+@pytest.mark.parametrize("second", [0, 0.25])
 def test_a_harmonic_too_few_is_found_where_ranks_miss_it(second):
     months = np.arange(600)
     angle = np.pi * (months + 0.5) / 6
@@ -195,6 +195,16 @@ def test_ready_made_peaks_take_the_covariate_of_their_water_year(cut):
         expected = level(by_row, x=covariate[year - 1940]).level
         assert level(by_row, year=year).level == pytest.approx(expected)
         assert level(by_date, year=year).level == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("by_peak", [False, True])
+def test_a_covariate_dated_as_the_water_years_or_their_peaks_is_of_the_same_years(by_peak):
+    values, _, covariate, years = water_years()
+    starts = np.array([f"{year - 1}-10-01" for year in years], dtype="datetime64[D]")
+    time = starts + np.arange(len(years)) % 60 if by_peak else starts
+    model = {"type": "gev", "location": ["x"], "year_start": 10}
+    result = fit(make_series(values, time), model, {"x": make_series(covariate, time)})
+    assert result.parameters["location:x"].estimate == pytest.approx(2, abs=0.1)
 
 
 def test_water_years_taken_for_civil_ones_are_warned_of():

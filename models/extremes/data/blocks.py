@@ -42,18 +42,22 @@ def block_dataset(
     if _holds_maxima(spec, series, time):
         if spec.block in ("season", "month") or spec.months:
             raise DataError("The series has one value a year, so it has no seasons or months.")
-        start = spec.year_start or _USUAL_START.get(spec.block)
-        resolved = spec.model_copy(update={"block": "none", "year_start": start})
+        resolved = spec.model_copy(update={"block": "none", "year_start": usual_start(spec)})
         return _ready_made(resolved, series, scope, time, names, others), resolved
     if series.time is None:
         raise DataError('Blocks need dates. Send `time`, or set `model.block` to "none".')
     covariates = gather_covariates(names, series, time, others)
     block = "year" if spec.block == "auto" else spec.block
     months, warnings = season_observed(series, sampling_of(series), spec.months)
-    start = spec.year_start or _USUAL_START.get(block) or first_of_season(months)
+    start = usual_start(spec) or first_of_season(months)
     resolved = spec.model_copy(update={"block": block, "year_start": start})
     layout = YearLayout(Calendar.starting(start).suiting(series).during(months), _MONTHS[block])
     return _cut(resolved, series, scope, layout, covariates, warnings), resolved
+
+
+def usual_start(spec: BlockSpec) -> int | str | None:
+    """The start of the year, as far as the spec alone says."""
+    return spec.year_start or _USUAL_START.get(spec.block)
 
 
 def _holds_maxima(spec: BlockSpec, series: Series, time: Times) -> bool:
@@ -94,9 +98,10 @@ def _ready_made(
     months = calendar.months_of(time) // length * length
     rows = np.flatnonzero(~np.isnan(table[:, 0]) & within(months // 12, scope.years))
     covariates = gather_covariates(names, series, time, others)
-    for name in set(covariates) - set(others):
-        # A value's own covariate belongs to its block, in whichever civil year its date falls.
-        covariates[name] = Covariate(time, covariates[name].values, None)
+    for name, covariate in covariates.items():
+        # One with a value's own date belongs to its block, in whichever civil year that falls.
+        if name not in others or np.array_equal(time, covariate.time):
+            covariates[name] = Covariate(covariate.time, covariate.values, None)
     timeline = Timeline(int(month_numbers(time[:1])[0] // 12), covariates)
     own = {name: series.covariates[name][rows] for name in set(names) - set(others)}
     warnings = _shared_years(spec, calendar, months[rows]) if length == 12 else []

@@ -58,7 +58,9 @@ def _without_dry(data: Dataset, dry: Flags) -> Dataset:
             f"Some peaks lie on the bound, {bound:g}, and their share of the years needs dates. "
             'Send `time`, set `model.per_year`, or set `model.lower_bound` to "none".'
         )
-    dry_years, every_year = np.unique(data.row_years[dry]), np.unique(data.watched_years)
+    # One cluster can span several dry years.
+    reached = exposure.years[exposure.values >= data.highest] if exposure else data.row_years[dry]
+    dry_years, every_year = np.unique(reached), np.unique(data.watched_years)
     share = f"{len(dry_years)} of {len(every_year)} years"
     # A block whose lowest value is on the bound goes whole, with its further values.
     block = np.cumsum(data.rank == 0)
@@ -72,12 +74,12 @@ def _without_dry(data: Dataset, dry: Flags) -> Dataset:
     message = (
         f"The series reaches its bound, {bound:g}, in {share}: "
         f"{listed(map(data.layout.calendar.label, dry_years.tolist()), 12)}. Levels at least that "
-        "rare are the bound itself. The distribution is fitted to the other extremes, and the "
-        "share of dry years is taken to be constant."
+        "rare are the bound itself. The distribution is fitted to the other extremes. If the "
+        'series can go lower, set `model.lower_bound` to "none".'
     )
     return replace(
         data.only(kept),
-        dry=Dry(dry_years, len(every_year)),
+        dry=Dry(dry_years, data.whole_frame, data.watched_years),
         on_bound=data.count - int((kept & (data.rank == 0)).sum()),
         warnings=[*data.warnings, Notice(code="dry_years", message=message)],
     )

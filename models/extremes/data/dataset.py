@@ -56,10 +56,16 @@ class Censored:
 
 @dataclass(frozen=True)
 class Dry:
-    """The years in which an amount reached its bound."""
+    """The years in which an amount reached its bound, among all that were watched."""
 
     years: Ints
-    out_of: int
+    frame: Frame  # of every block or value that was watched
+    frame_years: Ints
+
+    @property
+    def is_dry(self) -> Flags:
+        """For each year that was watched, in order."""
+        return np.isin(np.unique(self.frame_years), self.years)
 
 
 @dataclass(frozen=True)

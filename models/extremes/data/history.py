@@ -58,15 +58,16 @@ def with_history(
         spans = _implied_history(data, marked)
     else:
         spans = [_with_marked(span, marked, scope.sign) for span in asked or []]
-    used = [peak for span in spans for peak in span.peaks]
+    bound = -np.inf if isinstance(spec.lower_bound, str) else spec.lower_bound
+    for span in spans:
+        data = _with_span(data, span, scope, bound)
+    used = [peak for span in spans for peak in span.peaks if peak.year in data.row_years]
     warnings = [*data.warnings]
-    if spans and asked is None:
+    if used and asked is None:
         warnings.append(_implied_warning(spans[0]))
     if left_out := [peak for peak in marked if peak not in used]:
         warnings.append(_left_out_warning(left_out))
     data = replace(data, warnings=warnings)
-    for span in spans:
-        data = _with_span(data, span, scope)
     return data, spec.model_copy(update={"history": spans}) if spans else spec
 
 
@@ -115,7 +116,9 @@ def _implied_history(data: Dataset, marked: Sequence[HistoricPeak]) -> list[Hist
     return []
 
 
-def _with_span(data: Dataset, span: History, scope: Scope) -> Dataset:
+def _with_span(data: Dataset, span: History, scope: Scope, bound: float) -> Dataset:
+    if min([span.level, *(peak.value for peak in span.peaks)]) < bound:
+        raise DataError(f"`model.history` has a value below the lower bound, {bound:g}.")
     level, (first, last) = scope.sign * span.level, scope.years or span.years
     years = np.arange(max(first, span.years[0]), min(last, span.years[1]) + 1)
     values = np.full(len(years), np.nan)
@@ -137,6 +140,9 @@ def _with_years(data: Dataset, years: Ints, values: Floats, level: float) -> Dat
     start, end = calendar.starts_of(12 * years), calendar.starts_of(12 * years + 12)
     frame = data.timeline.frame(start, end, {}, by_month=True)
     labels, known = np.array(calendar.block_labels(12 * years, 12)), frame.complete
+    if not known.all():
+        # A peak without its quiet neighbours would count as an ordinary year.
+        known = known & (np.append(known[1:], False) | np.append(False, known[:-1]))
     warnings = [*data.warnings]
     if not known.all():
         warnings.append(without_covariate(labels[~known].tolist()))
@@ -175,6 +181,6 @@ def _implied_warning(span: History) -> Notice:
 def _left_out_warning(peaks: Sequence[HistoricPeak]) -> Notice:
     message = (
         f"Left out, as historic peaks are not ordinary years: {_named(peaks)}. A `gev` by "
-        "likelihood can use them, with `model.history`."
+        "likelihood can use them, with `model.history` and covariates for all its years."
     )
     return Notice(code="historic_peaks_left_out", message=message)

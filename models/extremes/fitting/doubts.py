@@ -100,9 +100,14 @@ def _patterns(predictors: Predictors, residuals: Floats, years: Years | None) ->
 
 
 def _has_trend(predictors: Predictors, frame: Frame, ranks: Floats, years: Years | None) -> bool:
-    """In the extremes' sizes or, for peaks over a constant threshold, in their number."""
+    """In the dry years, the sizes or, for peaks over a constant threshold, their number."""
     exposure = predictors.data.exposure
     counted = bool(exposure and exposure.dated and not exposure.threshold.terms)
+    dry = predictors.data.dry
+    if dry and _explains(
+        np.unique(dry.frame_years)[:, None].astype(float), dry.is_dry.astype(float)
+    ):
+        return True
     if predictors.weight == 1:
         if (
             exposure

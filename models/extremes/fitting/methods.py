@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from models.arrays import Floats
 from models.base import DataError
 from models.extremes.fitting import posterior
+from models.extremes.fitting.dry_years import fit_dry_years
 from models.extremes.fitting.estimate import (
     Estimate,
     by_likelihood,
@@ -111,10 +112,10 @@ def all_coefficients(
         rates, rate = fit_rate(predictors)
         estimates.append(rates.natural(rate.point))
         blocks.append(rates.to_natural @ rate.covariance @ rates.to_natural.T)
-    if dry := predictors.data.dry:
-        log_rate, variance = _log_dry_rate(len(dry.years), dry.out_of)
-        estimates.append(np.array([log_rate]))
-        blocks.append(np.array([[variance]]))
+    if predictors.data.dry:
+        dry = fit_dry_years(predictors)
+        estimates.append(dry.estimate)
+        blocks.append(dry.covariance)
     draws = None
     if outcome.draws is not None:
         further = [
@@ -131,13 +132,3 @@ def fit_rate(predictors: Predictors) -> tuple[Problem, Estimate]:
     if (rate := maximum_likelihood(rates, np.zeros(len(rates.offset)))) is None:
         raise DataError("The rate of peaks cannot be fitted. Give `model.rate` fewer terms.")
     return rates, rate
-
-
-def _log_dry_rate(dry: int, years: int) -> tuple[float, float]:
-    """ln r and its variance p / (n (1 - p) r^2), for r = -ln(1 - p) and p = dry/n of n years.
-
-    That is the binomial variance by the delta method. If all are dry, half a wet year is added.
-    """
-    share = dry / max(years, dry + 0.5)
-    rate = -np.log1p(-share)
-    return float(np.log(rate)), float(share / (years * (1 - share) * rate**2))

@@ -12,6 +12,7 @@ from scipy.special import bdtr, bdtrc
 
 from models.arrays import Floats, Ints
 from models.base import Notice
+from models.extremes.fitting.dry_years import yearly_matrix
 from models.extremes.predictors import Predictors
 from models.extremes.result import LevelCheck
 from models.extremes.terms import Frame
@@ -75,10 +76,11 @@ def years_of_record(predictors: Predictors, coefficients: Floats) -> Years | Non
     kept, year = watched >= _LEAST_COVERAGE * np.median(watched), years[first]
     if data.dry:
         # As in `Intensity`, dry years take the place of what the distribution puts past the bound.
-        hazard = float(predictors.dry_rate(coefficients))
-        table[:3] += hazard - at_bound
+        hazards = predictors.dry_rate(coefficients, yearly_matrix(predictors))
+        table[:3] += hazards[np.searchsorted(np.unique(data.dry.frame_years), year)] - at_bound
         kept &= ~np.isin(year, data.dry.years)
-        dry = np.tile([[hazard], [np.inf], [hazard], [data.highest], [np.nan]], len(data.dry.years))
+        hazard = hazards[data.dry.is_dry]
+        dry = np.broadcast_arrays(hazard, np.inf, hazard, data.highest, np.nan)
         return Years(np.append(year[kept], data.dry.years), *np.hstack([table[:, kept], dry]))
     return Years(year[kept], *table[:, kept])
 

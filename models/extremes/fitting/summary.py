@@ -36,7 +36,7 @@ def parameters_of(spec: ExtremesSpec, coefficients: Coefficients) -> dict[str, P
         elif name == "log_rate" and not getattr(spec, "rate", []):
             name, estimate, limits = "rate", np.exp(estimate), np.exp(limits)
             error *= estimate
-        elif name == "log_dry_rate":
+        elif name == "log_dry_rate" and k == len(errors) - 1:  # it has no terms after it
             name, rate = "dry_share", np.exp(estimate)
             estimate, limits = -np.expm1(-rate), -np.expm1(-np.exp(limits))
             error *= rate * (1 - estimate)

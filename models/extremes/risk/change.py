@@ -1,5 +1,7 @@
 """How an event differs between two climates: attribution."""
 
+from functools import partial
+
 import numpy as np
 
 from models.arrays import Floats, in_sign
@@ -7,7 +9,8 @@ from models.base import DataError, Notice
 from models.extremes.risk.answer import Answer, Climate, header, with_warnings
 from models.extremes.risk.intensity import POWER, Intensity
 from models.extremes.risk.intervals import Reopened
-from models.extremes.risk.questions import rates_of_value
+from models.extremes.risk.questions import bound_warnings, rates_of_value
+from models.extremes.spec import MOMENT_METHODS
 from models.numerics.intervals import Range, as_range
 
 # The power of an intensity at which a pass is certain to the last digit.
@@ -48,6 +51,7 @@ def change(
     ratios, doubts = _probability_ratio(fit, now, then, fit.sign * value)
     shifts = fit.interval(lambda c: now.level(c, rates[0]) - then.level(c, rates[0]))
     before = header(fit, reference)
+    doubts += bound_warnings(fit, [(value, None)])
     return Change(
         **with_warnings(header(fit, at), *before["warnings"], *doubts),
         reference_year=before["year"],
@@ -68,24 +72,34 @@ def _probability_ratio(
     Where the level lies beyond both end points the ratio is 0/0. Such draws are left out. On the
     likelihood's contour it has its limit: infinite if the end point is higher now, and else 0.
     """
-    from_draws = fit.method in ("posterior", "bootstrap")
 
-    def balance(coefficients: Floats) -> Floats:
+    def balance(coefficients: Floats, undefined: bool = False) -> Floats:
         top, bottom = (_signed_power_of_chance(each, coefficients, level) for each in (now, then))
-        undefined = from_draws & (top <= 0) & (bottom <= 0)
-        return np.where(undefined, np.nan, _balance(top, bottom))
+        return np.where(undefined & (top <= 0) & (bottom <= 0), np.nan, _balance(top, bottom))
 
-    balances = np.clip(fit.interval(balance), -1, 1)
+    balances = fit.interval(partial(balance, undefined=fit.method in ("posterior", "bootstrap")))
+    doubts = {}
+    if fit.method in ("delta", "bootstrap") and fit.fit.model.method not in MOMENT_METHODS:
+        lower, upper = fit.profile_limits(balance)
+        if max(-lower, upper) >= 1:
+            balances[1:] = min(balances[1], lower), max(balances[2], upper)
+            doubts["profile_limits"] = (
+                f'The value is near an end point, where "{fit.method}" limits of the probability '
+                "ratio are too short. They are widened to hold those of the profile likelihood."
+            )
+    balances = np.clip(balances, -1, 1)
     odds = np.divide(1 + balances, 1 - balances, out=np.full(3, np.inf), where=balances < 1)
     with np.errstate(over="ignore"):
         ratios = odds ** (1 / POWER)
-    if np.isfinite(ratios).all():
-        return ratios, []
-    message = (
-        "The value may have been impossible in the reference climate, so the probability ratio has "
-        "no upper limit, and a null estimate is infinite. Quote its lower limit."
-    )
-    return ratios, [Notice(code="unbounded_ratio", message=message)]
+    if np.isinf(ratios).any():
+        doubts["unbounded_ratio"] = (
+            "By this fit the value was impossible in the reference climate, so the probability "
+            "ratio and both its limits are infinite, which is written null."
+            if np.isinf(ratios).all()
+            else "The value may have been impossible in the reference climate, so the probability "
+            "ratio has no upper limit, and a null estimate is infinite. Quote its lower limit."
+        )
+    return ratios, [Notice(code=code, message=message) for code, message in doubts.items()]
 
 
 def _signed_power_of_chance(intensity: Intensity, coefficients: Floats, level: float) -> Floats:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, in_sign
 from models.base import Frozen, Notice
 from models.extremes.data.dataset import Dataset
 from models.extremes.fitting.resampling import chance_given_floor
@@ -80,8 +80,10 @@ def diagnose(fit: Reopened) -> FitDiagnostics:
     on_data_scale = steady and data.floors is None
     if on_data_scale:
         fitted = law.location[0] + law.scale[0] * stretch(base[0] + expected, law.shape[0])
+        fitted = np.clip(fitted, data.lowest, data.highest)
         quantiles = Points(
-            model=(fit.sign * fitted).tolist(), empirical=(fit.sign * np.sort(values)).tolist()
+            model=in_sign(fitted, fit.sign).tolist(),
+            empirical=(fit.sign * np.sort(values)).tolist(),
         )
     if steady and dated:
         periods = _empirical_periods(fit, values)
@@ -108,7 +110,7 @@ def _empirical_periods(fit: Reopened, values: Floats) -> Floats:
     F is the plotting position, and dry years add their own rate.
     """
     data, below = fit.predictors.data, _plotting_positions(fit.predictors.data, values)
-    dry = float(fit.predictors.dry_rate(fit.estimate)) if data.dry else 0.0
+    dry = fit.intensity(None, {}).dry_rate(fit.estimate[None])[0] if data.dry else 0.0
     _, _, weights = data.layout.spans(np.array([fit.last_year]))
     if exposure := data.exposure:
         yearly = data.count * exposure.weight * weights.sum() / exposure.durations.sum()

@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from models.arrays import Floats
 from models.base import DataError, Frozen, Notice
+from models.extremes.fitting.dry_years import fit_dry_years
 from models.extremes.fitting.methods import fit_rate
 from models.extremes.fitting.summary import information_criteria
 from models.extremes.risk.intervals import Reopened
@@ -106,13 +107,16 @@ def _criteria(fit: Reopened) -> tuple[float | None, ...]:
     """The degrees of freedom, log-likelihood, AIC and BIC.
 
     A `gpd` stores those of its excesses alone, as R gives them. To these come what the terms of
-    its rate gain over a constant one, and their degrees of freedom.
+    its rate gain over a constant one, and their degrees of freedom. So too for dry years.
     """
     height, freedom = fit.fit.log_likelihood or 0.0, fit.fit.degrees_of_freedom
     if fit.predictors.terms.get("log_rate"):
         rates, rate = fit_rate(fit.predictors)
         height += rates.log_likelihood(rate.point) - rates.log_likelihood(np.zeros_like(rate.point))
         freedom += rate.freedom - 1
+    if fit.predictors.terms.get("log_dry_rate"):
+        dry = fit_dry_years(fit.predictors)
+        height, freedom = height + dry.gain, freedom + len(dry.estimate) - 1
     return freedom, *information_criteria(height, freedom, fit.predictors.data.count)
 
 
@@ -148,7 +152,12 @@ def _difference(one: Reopened, other: Reopened) -> str | None:
             return "data"
     same = one.sign == other.sign and np.array_equal(ours.values, theirs.values)
     unpassed = [each.censored.levels.tolist() if each.censored else None for each in (ours, theirs)]
-    same = same and np.array_equal(ours.rank, theirs.rank) and unpassed[0] == unpassed[1]
+    same = (
+        same
+        and bool(ours.dry) == bool(theirs.dry)
+        and np.array_equal(ours.rank, theirs.rank)
+        and unpassed[0] == unpassed[1]
+    )
     return None if same else "data"
 
 

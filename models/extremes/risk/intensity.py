@@ -90,6 +90,11 @@ class Intensity:
             [self._free_level(part, intensity) for part in self._split(coefficients)]
         )
 
+    def dry_rate(self, coefficients: Floats) -> Floats:
+        """d, over all the years. Only for a fit that has dry years."""
+        rates = self._predictors.dry_rate(coefficients, self.matrices["log_dry_rate"])
+        return np.asarray(self._years * rates @ self._weights / self._weights.sum())
+
     def within_bounds(self, levels: Floats) -> Floats:
         """Levels beyond a bound are the bound."""
         return np.clip(levels, self.lowest, self.highest)
@@ -115,14 +120,13 @@ class Intensity:
         """d - L(c), or 0 for a fit without dry years."""
         if not self._predictors.data.dry:
             return 0.0
-        dry = self._years * self._predictors.dry_rate(coefficients)
-        return dry - self._unbounded(coefficients, self.highest)
+        return self.dry_rate(coefficients) - self._unbounded(coefficients, self.highest)
 
     def _free_level(self, coefficients: Floats, intensity: float) -> Floats:
         law, weights = self.parts(coefficients)
         if not self._predictors.data.dry:
             return _solve(law, weights, np.full(len(coefficients), intensity))
-        dry = self._years * self._predictors.dry_rate(coefficients)
+        dry = self.dry_rate(coefficients)
         wanted = np.where(dry < intensity, intensity - self._dry_surplus(coefficients), 1.0)
         past = self.highest + law.scale.mean(axis=1) * np.log(dry / intensity)
         return np.where(dry < intensity, _solve(law, weights, wanted), past)

@@ -64,7 +64,11 @@ class Reopened:
     @property
     def last_year(self) -> int:
         """The year at which a changing model is read by default."""
-        return self.predictors.data.years[1]
+        data = self.predictors.data
+        # A history may go on long after the last value.
+        return (
+            int(data.row_years.max()) if getattr(self.fit.model, "history", None) else data.years[1]
+        )
 
     def intensity(self, first: int | None, given: Mapping[str, float], years: int = 1) -> Intensity:
         """Of `years` years from `first`, with the `given` values in place of those covariates."""
@@ -92,15 +96,16 @@ class Reopened:
             centre = median if self.method == "posterior" else centre
             # A biased bootstrap can lie wholly to one side.
             return np.array([centre, min(lower, centre), max(upper, centre)])
-
-        def widened(coefficients: Floats) -> Floats:
-            return function(self._widened(coefficients))
-
-        centre, slope = slope_of(widened, self.estimate, self._axes)
+        centre, slope = slope_of(lambda at: function(self._widened(at)), self.estimate, self._axes)
         if self.method == "delta":
             return np.asarray(centre + ndtri(tails) * np.linalg.norm(slope))
-        lower, upper = self._profile.limits(widened, ndtri(tails[2]) ** 2 / 2)
+        lower, upper = self.profile_limits(function)
         return np.array([centre, min(lower, centre), max(upper, centre)])
+
+    def profile_limits(self, function: Function) -> tuple[float, float]:
+        """Whatever kind of interval was asked for. Only for a fit by likelihood."""
+        fall = ndtri((1 + self.confidence) / 2) ** 2 / 2
+        return self._profile.limits(lambda point: function(self._widened(point)), fall)
 
     def _widened(self, coefficients: Floats) -> Floats:
         if self._widening is None:

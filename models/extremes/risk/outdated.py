@@ -21,7 +21,7 @@ def outdated_warnings(fit: ExtremesFit, predictors: Predictors, estimate: Floats
         if spec.block == "none" and spec.year_start not in (None, 1) and not spec.stationary:
             faults.append("ignored `year_start` for ready-made extremes")
     elif predictors.weight < 1:
-        faults.append('estimated an "auto" extremal index at the threshold, where it is too low')
+        faults.append('estimated the extremal index too low, if it was asked to with "auto"')
     years = years_of_record(predictors, estimate)
     warnings = record_warnings(predictors, check_levels(predictors, years) if years else None)
     if faults:

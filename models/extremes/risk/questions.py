@@ -91,7 +91,7 @@ def return_levels(fit: Reopened, periods: Sequence[float], at: Climate) -> Retur
                 predictive=predictive,
             )
         )
-    doubts = _bound_warnings(fit, [(each.level, each.lower) for each in levels])
+    doubts = bound_warnings(fit, [(each.level, each.lower) for each in levels])
     return ReturnLevels(**with_warnings(header(fit, at), *doubts), levels=levels)
 
 
@@ -133,7 +133,7 @@ def design_life(
     at = Climate(at.year or fit.last_year + 1, at.covariates)
     intensity = fit.intensity(at.year, at.covariates, years).needs_years()
     level = None if risk is None else _level(fit, intensity, -np.log1p(-risk), "level")
-    doubts = _bound_warnings(fit, [(level.estimate, level.lower)]) if level else []
+    doubts = bound_warnings(fit, [(level.estimate, level.lower)]) if level else []
     return DesignLife(
         **with_warnings(header(fit, at, years), *doubts),
         years=years,
@@ -189,7 +189,7 @@ def _level(fit: Reopened, intensity: Intensity, rate: float, name: str) -> Range
     return as_range(in_sign(intensity.within_bounds(levels), fit.sign))
 
 
-def _bound_warnings(
+def bound_warnings(
     fit: Reopened, levels: Sequence[tuple[float | None, float | None]]
 ) -> list[Notice]:
     """For levels, each with its lower limit, that reach a bound or pass one that may be there."""

@@ -1,0 +1,67 @@
+"""The chance that an amount reaches its bound in a year, and how it changes with the terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.extremes.predictors import Predictors
+
+# For a slope, by standard deviation of its term. A river that dries in all the later years and in
+# none before has no finite estimate without it (Gelman et al. 2008).
+_SLOPE_PRIOR_SD = 2.5
+_MOST_STEPS, _SETTLED = 100, 1e-10
+# Of the log rate: beyond these a year is surely wet or surely dry.
+_LOG_RATE_RANGE = (-30.0, 3.0)
+
+
+@dataclass(frozen=True)
+class DryFit:
+    estimate: Floats
+    covariance: Floats
+    gain: float  # in log-likelihood, over a constant share
+
+
+def yearly_matrix(predictors: Predictors) -> Floats:
+    """The terms of the log dry rate, as their mean in each year that was watched."""
+    dry = predictors.data.dry
+    assert dry is not None
+    matrix = np.hstack([part.matrix for part in predictors.columns("log_dry_rate", dry.frame)])
+    _, year = np.unique(dry.frame_years, return_inverse=True)
+    return np.column_stack([np.bincount(year, column) / np.bincount(year) for column in matrix.T])
+
+
+def fit_dry_years(predictors: Predictors) -> DryFit:
+    """P(dry year) = 1 - exp(-exp(x'b)): complementary log-log regression, by Fisher scoring.
+
+    With r = exp(x'b) and p = 1 - exp(-r), a year's score is x r (y - p)/p and its information is
+    x x' r^2 (1 - p)/p (McCullagh and Nelder 1989). If every year is dry, each counts as nearly so.
+    """
+    dry, matrix = predictors.data.dry, yearly_matrix(predictors)
+    assert dry is not None
+    outcome = dry.is_dry * min(1.0, len(matrix) / (dry.is_dry.sum() + 0.5))
+    centre, spread = matrix[:, 1:].mean(axis=0), matrix[:, 1:].std(axis=0)
+    to_natural = np.diag(np.append(1.0, 1 / np.where(spread > 0, spread, 1.0)))
+    to_natural[0, 1:] = -centre * np.diag(to_natural)[1:]
+    columns = matrix @ to_natural
+    prior = np.diag(np.append(0.0, np.full(len(centre), _SLOPE_PRIOR_SD**-2)))
+    point = np.append(np.log(-np.log1p(-outcome.mean())), np.zeros(len(centre)))
+
+    def rates(at: Floats) -> Floats:
+        return np.asarray(np.exp(np.clip(columns @ at, *_LOG_RATE_RANGE)))
+
+    def height(at: Floats) -> float:
+        return float(outcome @ np.log(-np.expm1(-rates(at))) - (1 - outcome) @ rates(at))
+
+    constant = height(point)
+    for _ in range(_MOST_STEPS):
+        rate = rates(point)
+        chance = -np.expm1(-rate)
+        information = (columns.T * rate**2 * (1 - chance) / chance) @ columns + prior
+        score = columns.T @ (rate * (outcome - chance) / chance) - prior @ point
+        step = np.linalg.solve(information, score)
+        point = point + step / max(np.abs(step).max(), 1.0)
+        if np.abs(step).max() < _SETTLED:
+            break
+    covariance = to_natural @ np.linalg.inv(information) @ to_natural.T
+    return DryFit(to_natural @ point, covariance, height(point) - constant)
