@@ -7,19 +7,17 @@ from pydantic import Field
 
 from models.arrays import Floats, in_sign
 from models.base import DataError, Frozen, Level, Result, Scope
+from models.extremes.data.history import gauged
+from models.extremes.data.misfit import fit_pareto, pareto_design
 from models.extremes.data.observed import observe
-from models.extremes.data.thresholds import (
-    candidate_thresholds,
-    choose_threshold,
-    find_peaks,
-    fit_pareto,
-    pareto_design,
-)
+from models.extremes.data.threshold_choice import choose_threshold, highest_level, ladder
+from models.extremes.data.thresholds import find_peaks
 from models.extremes.result import ThresholdCandidate
 from models.extremes.spec import OverThreshold, Run, Seasonal
 from models.numerics.intervals import Estimate
 from models.numerics.kernels.fitting import build_sample, evaluate
 from models.progress import Progress
+from models.records.amounts import is_amount
 from models.records.calendar import OptionalYearStart
 from models.records.quality import series_warnings
 from models.records.series import Series
@@ -69,37 +67,42 @@ def diagnose_thresholds(
 ) -> ThresholdDiagnostic:
     """Fit at each threshold that leaves enough peaks, and say which one "auto" would take."""
     cut = OverThreshold(months=spec.months, year_start=spec.year_start)
-    observed = observe(cut, series, scope, [], {})
+    observed = observe(cut, gauged(series), scope, [], {})
+    bound = 0.0 if is_amount(series) else None
+    highest = highest_level(bound, scope.sign)
     if spec.thresholds == "auto":
-        levels = candidate_thresholds(observed.values, _AUTOMATIC_THRESHOLDS)
+        values = observed.values[observed.values < highest]
+        levels = ladder(values, _AUTOMATIC_THRESHOLDS)[0] if len(values) > 1 else np.empty(0)
     else:
         levels = np.unique(scope.sign * np.array(spec.thresholds))
     rows = []
     for level in progress.part(0, 0.5).each(levels.tolist(), "Fitting at each threshold"):
         found = find_peaks(observed, level, spec.decluster)
-        if len(found.peaks) >= _FEWEST_PEAKS:
-            rows.append(_at_threshold(found.excess[found.peaks], level, scope.sign))
+        peaks = found.peaks[observed.values[found.peaks] < highest]
+        if len(peaks) >= _FEWEST_PEAKS:
+            rows.append(_at_threshold(found.excess[peaks], level, scope.sign))
     if not rows:
         raise DataError(
             f"No threshold has {_FEWEST_PEAKS} peaks beyond it. Try milder ones, or more data."
         )
     try:
-        curve, candidates = choose_threshold(
-            observed, spec.decluster, scope.sign, np.random.default_rng(scope.seed)
-        )
-        suggested = scope.sign * float(curve.coefficients[0])
+        choice = choose_threshold(observed, spec.decluster, scope.sign, bound)
     except DataError:
-        suggested, candidates = None, []
+        choice = None
     return ThresholdDiagnostic(
         years=scope.years or (observed.years if series.time is not None else None),
         tail=scope.tail,
         seed=scope.seed,
         unit=series.unit,
-        warnings=[*series_warnings(series), *observed.warnings],
+        warnings=[
+            *series_warnings(series),
+            *observed.warnings,
+            *(choice.warnings if choice else []),
+        ],
         model=spec.model_copy(update={"thresholds": [row.threshold for row in rows]}),
         thresholds=rows,
-        suggested=suggested,
-        candidates=candidates,
+        suggested=choice.threshold if choice else None,
+        candidates=choice.candidates if choice else [],
     )
 
 

@@ -9,7 +9,9 @@ from models.base import DataError, Notice, Scope
 from models.extremes.clusters import automatic_run, cluster_starts, intervals_estimate
 from models.extremes.data.dataset import Dataset, Exposure, ThresholdCurve
 from models.extremes.data.observed import Observed, observe
-from models.extremes.data.thresholds import Peaks, choose_threshold, find_peaks, fixed_threshold
+from models.extremes.data.rounding import rounding_warnings
+from models.extremes.data.threshold_choice import choose_threshold, highest_level
+from models.extremes.data.thresholds import Peaks, constant, find_peaks, fixed_threshold
 from models.extremes.result import FittedThreshold, ThresholdCandidate
 from models.extremes.spec import PeakSpec, QuantileThreshold
 from models.extremes.terms import columns_of
@@ -24,17 +26,22 @@ _YEARS_A_CLUSTER, _FEWEST_CLUSTERS = 3, 25
 
 
 def settle_threshold(
-    spec: PeakSpec, observed: Observed, scope: Scope
-) -> tuple[PeakSpec, FittedThreshold]:
-    """Choose or fit the threshold. In the spec, "auto" becomes the value chosen."""
-    candidates: list[ThresholdCandidate] = []
+    spec: PeakSpec, observed: Observed, sign: float
+) -> tuple[PeakSpec, FittedThreshold, list[Notice]]:
+    """Choose or fit the threshold, with any doubt. In the spec, "auto" becomes the value chosen."""
+    bound = None if isinstance(spec.lower_bound, str) else spec.lower_bound
     if spec.threshold == "auto":
-        rng = np.random.default_rng(scope.seed)
-        curve, candidates = choose_threshold(observed, spec.decluster, scope.sign, rng)
-        spec = spec.model_copy(update={"threshold": scope.sign * float(curve.coefficients[0])})
-    else:
-        curve = fixed_threshold(observed, spec.threshold, scope.sign)
-    return spec, describe_threshold(curve, observed, scope.sign, candidates)
+        decluster = "auto" if getattr(spec, "extremal_index", None) else spec.decluster
+        choice = choose_threshold(observed, decluster, sign, bound)
+        curve = constant(sign * choice.threshold)
+        settled = describe_threshold(curve, observed, sign, choice.candidates)
+        return spec.model_copy(update={"threshold": choice.threshold}), settled, choice.warnings
+    curve, warnings = fixed_threshold(observed, spec.threshold, sign), []
+    if not curve.terms:
+        level = float(curve.coefficients[0])
+        values = observed.values[observed.values < highest_level(bound, sign)]
+        warnings = rounding_warnings(values, level, sign)
+    return spec, describe_threshold(curve, observed, sign), warnings
 
 
 def describe_threshold(
@@ -70,10 +77,12 @@ def peak_dataset(
     if observed.per_year is None and (spec.type == "point_process" or not spec.stationary):
         raise DataError("The series has no dates. Send `time`, or set `model.per_year`.")
     asked_index = getattr(spec, "extremal_index", None)
+    warnings = list(observed.warnings)
+    if settled is None:
+        spec, settled, doubts = settle_threshold(spec, observed, scope.sign)
+        warnings += doubts
     if asked_index:
         spec = spec.model_copy(update={"decluster": "none"})
-    if settled is None:
-        spec, settled = settle_threshold(spec, observed, scope)
     terms = spec.threshold.terms if isinstance(spec.threshold, QuantileThreshold) else []
     curve = ThresholdCurve(terms, scope.sign * np.array(list(settled.coefficients.values())))
     found = find_peaks(observed, curve.at(observed.frame), spec.decluster)
@@ -81,7 +90,6 @@ def peak_dataset(
         extreme = scope.sign * observed.values.max()
         raise DataError(f"No value passes the threshold; the most extreme is {extreme:g}.")
 
-    warnings = [*observed.warnings, *_edge_warning(settled)]
     index = intervals_estimate(found.exceedances, observed.stretch)
     weight = _index_of_rare_levels(observed, found) if asked_index == "auto" else asked_index or 1.0
     if asked_index:
@@ -131,16 +139,6 @@ def _index_of_rare_levels(observed: Observed, found: Peaks) -> float:
     level = peaks[-min(max(round(years / _YEARS_A_CLUSTER), _FEWEST_CLUSTERS), len(peaks))]
     index = (peaks >= level).sum() / (observed.values[places] >= level).sum()
     return max(float(index), _LOWEST_INDEX)
-
-
-def _edge_warning(settled: FittedThreshold) -> list[Notice]:
-    if not settled.candidates or settled.value != settled.candidates[0].threshold:
-        return []
-    message = (
-        f"The automatic threshold, {settled.value:g}, is the mildest that was tried. If the "
-        "tail changes further out, rare levels are biased: see the `thresholds` diagnostic."
-    )
-    return [Notice(code="threshold_at_edge", message=message)]
 
 
 def _clustering_warning(index: float) -> Notice:
