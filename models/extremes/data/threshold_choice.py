@@ -58,14 +58,14 @@ def choose_threshold(
     """The candidate with the least of `_discrepancies`. `bound` is that of an amount, if any.
 
     Dependent exceedances are not separate evidence, so "none" too is judged on the peaks of
-    clusters, unless there are too few of those.
+    clusters, unless there are too few of those, or nothing says that the order is that of time.
     """
     highest = highest_level(bound, sign)
     values = observed.values[observed.values < highest]
     if len(values) <= _FEWEST_PEAKS:
         raise _no_candidate(observed, highest)
     levels, grid = ladder(values)
-    for run in ["auto", "none"] if decluster == "none" else [decluster]:
+    for run in ["auto", "none"] if decluster == "none" and observed.per_year else [decluster]:
         rungs = [_rung(observed, level, run, highest) for level in levels]
         misfits = [(rung, _misfit_of(rung, grid)) for rung in rungs]
         if usable := {rung.level: value for rung, value in misfits if value is not None}:
