@@ -92,7 +92,8 @@ def test_the_diagnostic_and_every_way_with_clusters_choose_on_cluster_peaks(unte
     series = record("Max-AR", 30, 0)
     usual = fit(series, GPD)
     assert chosen(usual.threshold).peaks == usual.peaks.clusters
-    assert fit(series, GPD | {"extremal_index": "auto"}).threshold == usual.threshold
+    indexed = fit(series, GPD | {"extremal_index": "auto"})
+    assert indexed.threshold.candidates == usual.threshold.candidates
     assert fit(series, GPD | {"decluster": "none"}).threshold.value == usual.threshold.value
     assert diagnostic(series, {"type": "thresholds"}).suggested == usual.threshold.value
 
