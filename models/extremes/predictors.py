@@ -60,8 +60,8 @@ class Predictors:
 
     @property
     def weight(self) -> float:
-        """Of each extreme in the likelihood: 1, or the extremal index if all exceedances enter."""
-        return self.data.exposure.weight if self.data.exposure else 1.0
+        """Of each extreme in the likelihood: 1, or less if dependent exceedances all enter."""
+        return self.data.exposure.information if self.data.exposure else 1.0
 
     @property
     def fixed_shape(self) -> float:

@@ -17,7 +17,7 @@ class Parameter(Estimate):
 
 
 class ThresholdCandidate(Frozen):
-    """A threshold that was tried, with its expected quantile discrepancy in the data's unit."""
+    """A threshold that was tried, with the error to expect in its tail's scale."""
 
     threshold: float
     peaks: int
@@ -32,6 +32,8 @@ class FittedThreshold(Frozen):
     coefficients: dict[str, float]
     candidates: list[ThresholdCandidate] = []
     """The evidence for an automatic choice: the smallest discrepancy wins."""
+    information: float | None = None
+    """With an extremal index: what each exceedance is worth, as a share of an independent one."""
 
 
 class PeakCounts(Frozen):

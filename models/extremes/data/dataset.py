@@ -35,7 +35,8 @@ class Exposure:
     exceedances: int
     threshold: ThresholdCurve
     dated: bool  # if not, `durations` count values
-    weight: float  # of each peak in the likelihood: the extremal index, if all exceedances enter
+    weight: float  # of each peak in the rate: the extremal index, if all exceedances enter
+    information: float  # of each peak in the likelihood
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ _CLUSTERED_BELOW = 0.7
 # The least that a request may give, so that a resolved spec is a valid one.
 _LOWEST_INDEX = 0.01
 _YEARS_A_CLUSTER, _FEWEST_CLUSTERS = 3, 25
+# Clusters that merge by chance take the information this far below the index.
+_CHANCE_MERGING = 0.75
 
 
 def settle_threshold(
@@ -78,6 +80,7 @@ def peak_dataset(
         raise DataError("The series has no dates. Send `time`, or set `model.per_year`.")
     asked_index = getattr(spec, "extremal_index", None)
     warnings = list(observed.warnings)
+    is_new = settled is None
     if settled is None:
         spec, settled, doubts = settle_threshold(spec, observed, scope.sign)
         warnings += doubts
@@ -94,6 +97,9 @@ def peak_dataset(
     weight = _index_of_rare_levels(observed, found) if asked_index == "auto" else asked_index or 1.0
     if asked_index:
         spec = spec.model_copy(update={"extremal_index": weight})
+        if is_new:
+            information = _information(observed, found, weight)
+            settled = settled.model_copy(update={"information": information})
     elif found.run == 0 and index < _CLUSTERED_BELOW:
         warnings.append(_clustering_warning(index))
     is_peak = np.zeros(len(observed.values), dtype=bool)
@@ -108,6 +114,7 @@ def peak_dataset(
         threshold=curve,
         dated=observed.per_year is not None,
         weight=weight,
+        information=settled.information or weight,
     )
     dataset = Dataset(
         values=observed.values[found.peaks],
@@ -139,6 +146,20 @@ def _index_of_rare_levels(observed: Observed, found: Peaks) -> float:
     level = peaks[-min(max(round(years / _YEARS_A_CLUSTER), _FEWEST_CLUSTERS), len(peaks))]
     index = (peaks >= level).sum() / (observed.values[places] >= level).sum()
     return max(float(index), _LOWEST_INDEX)
+
+
+def _information(observed: Observed, found: Peaks, index: float) -> float:
+    """sum S / sum S^2 for the clusters' sizes S, where that is clearly below the index.
+
+    Our own rule. If clusters come as a Poisson process, the count of exceedances has the variance
+    sum S^2, against sum S for independent ones. That ratio is the index only if all clusters have
+    one size, so with the index as their weight the intervals are too narrow.
+    """
+    places, stretch = found.exceedances, observed.stretch
+    starts = cluster_starts(places, stretch, automatic_run(places, stretch))
+    sizes = np.diff(starts, append=len(places))
+    share = float(sizes.sum() / (sizes @ sizes))
+    return share if share < _CHANCE_MERGING * index else index
 
 
 def _clustering_warning(index: float) -> Notice:

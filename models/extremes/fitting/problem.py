@@ -127,7 +127,9 @@ def rate_problem(predictors: Predictors) -> Problem:
     columns = {"log_rate": predictors.columns("log_rate", exposure.frame)}
     check_identified("model.rate", columns["log_rate"])
     matrix = np.hstack([part.matrix for part in columns["log_rate"]])
-    weights = np.column_stack([exposure.weight * exposure.is_peak, exposure.durations])
+    # Events and years shrink alike, which keeps the rate and widens its error.
+    watched = exposure.durations * (exposure.information / exposure.weight)
+    weights = np.column_stack([exposure.information * exposure.is_peak, watched])
     matrices, weights = distinct_rows({"log_rate": matrix}, weights)
     design, to_natural = _standardised(columns, matrices, fixed_shape=0.0, proportional=False)
     events, years = weights.T
