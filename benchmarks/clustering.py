@@ -6,11 +6,12 @@ import numpy as np
 
 from benchmarks.tools import table
 from models.records.series import make_series
-from tests.support.records import diagnostic, forecast, max_autoregressive, two_dependent
+from tests.support.records import codes, diagnostic, forecast, max_autoregressive, two_dependent
 from tests.support.shared import reference, textbook
 
 PROCESSES = {"Max-AR 0.1": 0.1, "Max-AR 0.5": 0.5, "Max-AR 0.9": 0.9, "Two-dependent": 0.5}
 SAMPLES, BOOTSTRAPPED_SAMPLES, SEASONAL_SAMPLES = 500, 60, 120
+LARGE_ERROR = 0.1
 
 
 def estimates(case):
@@ -21,20 +22,23 @@ def estimates(case):
         else max_autoregressive(PROCESSES[name], 5000, seed)
     )
     model = {"type": "extremal_index", "path_points": 2}
-    found = diagnostic(series, model).estimates
+    found, verdicts = diagnostic(series, model).estimates, []
     for subsample in [False, True] if seed < BOOTSTRAPPED_SAMPLES else []:
-        more = diagnostic(
-            series, model | {"boot_expos": {"draws": 50, "subsample": subsample}}
-        ).estimates
+        more = diagnostic(series, model | {"boot_expos": {"draws": 50, "subsample": subsample}})
         label = ", Boot.EXPOS" + ", subsampled" * subsample
-        found |= {each + label: more[f"{each}_boot_expos"] for each in ("upcrossing", "jackknife")}
-    return found
+        pair = {e + label: more.estimates[f"{e}_boot_expos"] for e in ("upcrossing", "jackknife")}
+        found |= pair
+        error = max(abs(each.estimate - PROCESSES[name]) for each in pair.values())
+        warned = "unreliable_boot_expos" in codes(more)
+        verdicts.append([warned, error > LARGE_ERROR and not warned])
+    return found, verdicts
 
 
 def index_study(pool):
     columns = {}
     for name, truth in PROCESSES.items():
-        samples = list(pool.map(estimates, [(name, seed) for seed in range(SAMPLES)], chunksize=10))
+        cases = [(name, seed) for seed in range(SAMPLES)]
+        samples, verdicts = zip(*pool.map(estimates, cases, chunksize=10), strict=True)
         for estimator in samples[0]:
             errors = np.array([s[estimator].estimate - truth for s in samples if s.get(estimator)])
             columns.setdefault(estimator, []).append(
@@ -42,6 +46,10 @@ def index_study(pool):
             )
         covered = np.mean([s["intervals"].lower <= truth <= s["intervals"].upper for s in samples])
         columns.setdefault("coverage of the intervals estimator", []).append(f"{covered:.1%}")
+        shares = np.mean([each for sample in verdicts for each in sample], axis=0)
+        columns.setdefault(f"Boot.EXPOS warned; off by {LARGE_ERROR} unwarned", []).append(
+            f"{shares[0]:.0%}; {shares[1]:.0%}"
+        )
     rows = [[name, *cells] for name, cells in columns.items()]
     table("Bias, RMSE at the automatic threshold, n = 5,000", ["Estimator", *PROCESSES], rows)
 

@@ -24,7 +24,8 @@ def boot_expos_paths(
 ) -> Intervals:
     """The mean over B series of each estimator, (1/B) sum theta*_b(k), with 95% percentile limits.
 
-    Each series is the fitted smoothing plus a sieve's residuals (Neves and Cordeiro).
+    Each series is the fitted smoothing plus a sieve's residuals (Neves and Cordeiro). No logarithm
+    is taken: on that scale the jumps that start clusters look like noise, and the series lose them.
     """
     # A moving threshold has taken the season out already.
     values = observed.values - curve.at(observed.frame) if curve.terms else observed.values
@@ -34,6 +35,7 @@ def boot_expos_paths(
     model = BootExpos(
         type="boot_expos",
         period=short_season if short_season in (4, 12) else 1,
+        transform="none",
         subsample=spec.subsample,
     )
     smoothing, drawn = fit_smoothing(model, values, progress.part(0, 0.5)), []

@@ -150,18 +150,33 @@ def test_a_seasonal_series_gets_a_seasonal_threshold():
     assert "seasonal_exceedances" in codes(constant)
 
 
-def test_boot_expos_paths_come_beside_the_plain_ones():
-    result = diagnostic(two_dependent(600, 0), INDEX | {"boot_expos": {"draws": 20}})
-    for name in ("upcrossing_boot_expos", "jackknife_boot_expos"):
-        assert len(result.path.estimates[name].estimate) == len(result.path.k)
-        assert 0.4 < result.estimates[name].estimate < 1
+def with_boot_expos(series):
+    return diagnostic(series, INDEX | {"draws": 200, "boot_expos": {"draws": 20}})
 
 
-@pytest.mark.xfail(reason="They are near 0.8", strict=True)
-def test_boot_expos_estimates_find_a_known_index():
-    result = diagnostic(two_dependent(600, 0), INDEX | {"boot_expos": {"draws": 20}})
+@pytest.mark.parametrize("index", [0.1, 0.5])
+def test_boot_expos_estimates_find_a_known_index(index):
+    """With the logarithm that AICc would choose, they are 0.1 to 0.25 too high."""
+    results = [with_boot_expos(max_autoregressive(index, 5000, seed)) for seed in range(4)]
     for name in ("upcrossing_boot_expos", "jackknife_boot_expos"):
-        assert result.estimates[name].estimate == pytest.approx(0.5, abs=0.1)
+        assert len(results[0].path.estimates[name].estimate) == len(results[0].path.k)
+        found = np.mean([result.estimates[name].estimate for result in results])
+        assert found == pytest.approx(index, abs=0.06)
+
+
+@pytest.mark.parametrize(("count", "warned"), [(5000, False), (600, True)])
+def test_boot_expos_estimates_are_trusted_only_where_the_record_bears_them_out(count, warned):
+    result = with_boot_expos(max_autoregressive(0.1, count, 2))
+    assert ("unreliable_boot_expos" in codes(result)) == warned
+
+
+@pytest.mark.parametrize("count", [600, 5000])
+def test_boot_expos_estimates_that_miss_the_index_point_to_a_better_one(count):
+    result = with_boot_expos(two_dependent(count, 0))
+    assert result.estimates["upcrossing_boot_expos"].estimate == pytest.approx(0.75, abs=0.06)
+    better = result.estimates["intervals"]
+    assert better.lower < 0.5 < better.upper
+    assert f"Prefer `intervals`: {better.estimate:.2f}" in codes(result)["unreliable_boot_expos"]
 
 
 def test_too_little_to_go_on_says_why():

@@ -13,6 +13,7 @@ from models.extremes.data.observed import Observed, observe
 from models.extremes.data.peaks import describe_threshold
 from models.extremes.data.thresholds import Peaks, find_peaks
 from models.extremes.index import paths
+from models.extremes.index.agreement import boot_expos_doubts
 from models.extremes.index.spec import (
     BootstrapPaths,
     Cluster,
@@ -76,6 +77,7 @@ def diagnose_extremal_index(
             spec.boot_expos, observed, curve, k, tuning, rng, progress.part(0.4, 1)
         )
     at = int(np.searchsorted(k, count))
+    estimates = {name: _estimate(table[:, at]) for name, table in intervals.items()}
     shift = 0.0 if not curve.terms else record.descending[count]
     resolved = {"run": tuning.run, "block_length": tuning.block_length}
     described = describe_threshold(curve, observed, scope.sign)
@@ -87,13 +89,18 @@ def diagnose_extremal_index(
         tail=scope.tail,
         seed=scope.seed,
         unit=series.unit,
-        warnings=[*series_warnings(series), *observed.warnings, *_doubts(observed, series, found)],
+        warnings=[
+            *series_warnings(series),
+            *observed.warnings,
+            *_doubts(observed, series, found),
+            *boot_expos_doubts(estimates),
+        ],
         model=spec.model_copy(update=resolved),
         threshold=described,
         stable_stretch=stable,
         observations=record.size,
         exceedances=count,
-        estimates={name: _estimate(table[:, at]) for name, table in intervals.items()},
+        estimates=estimates,
         path=Path(
             k=k.tolist(),
             threshold=in_sign(record.descending[k] - shift, scope.sign).tolist(),
