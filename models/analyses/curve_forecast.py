@@ -1,5 +1,6 @@
 """From a fitted model of yearly curves to its forecast, with bands and a track record."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,11 @@ from models.analyses.track_record import track_record
 from models.arrays import Floats, in_sign
 from models.base import DataError, Notice, Result
 from models.forecasts.bands import Band
+from models.forecasts.calibrated.model import CalibratedModel
+from models.forecasts.calibrated.record import choose_change
+from models.forecasts.doubts import contradiction, quantiles_beyond_sample, wide_bands
 from models.forecasts.interface import Fitted
+from models.forecasts.maxima import Maxima
 from models.forecasts.result import (
     Bands,
     ForecastBody,
@@ -17,6 +22,7 @@ from models.forecasts.result import (
     ForecastStep,
     QuantileCurve,
 )
+from models.numerics.distributions.empirical import Empirical
 from models.numerics.distributions.gev import Gev
 from models.numerics.distributions.predictive import Predictive
 from models.numerics.intervals import Interval
@@ -25,6 +31,9 @@ from models.records.curves import Curves
 
 # How far outside the record a quantile may lie without a warning, in ranges of the record.
 _PLAUSIBLE_REACH = 1.0
+# In the same ranges. A wider band for a quantile says less than the record does, except that the
+# rare quantiles of amounts may well be twice their record.
+_WIDEST_BAND = {"shift": 1.0, "scale": 3.0}
 
 
 def forecast_curves(
@@ -42,13 +51,15 @@ def forecast_curves(
         distributions = fitted.predict(options.horizon)
         quantiles = np.array([distribution.quantile(levels) for distribution in distributions])
         warnings += _check_plausible(quantiles, curves, options)
+        if isinstance(first := distributions[0], Empirical):
+            warnings += quantiles_beyond_sample(options.quantiles, int(first.counts.min()))
         if options.bands:
             rng = np.random.default_rng(header.seed)
             try:
                 bands = fitted.bands(
                     options.horizon, options.quantiles, options.bands, rng, progress.part(0, 0.7)
                 )
-                _check_finite(bands)
+                warnings += _check_bands(bands, curves)
             except DataError as reason:
                 bands = None
                 warnings.append(Notice(code="no_bands", message=f"{reason} The bands are null."))
@@ -61,6 +72,8 @@ def forecast_curves(
             warnings += doubts
 
     maxima = forecast_maxima(fitted, curves, options.horizon)
+    if maxima and not isinstance(fitted, CalibratedModel):
+        warnings += _check_maxima(maxima, distributions, curves, options)
     steps = [
         ForecastStep(
             step=index + 1,
@@ -109,9 +122,30 @@ def _curve(p: float, value: Floats, band: Band | None, sign: float) -> QuantileC
     )
 
 
-def _check_finite(bands: list[list[Band]]) -> None:
-    if not all(np.isfinite(band.simultaneous).all() for step in bands for band in step):
+def _check_bands(bands: list[list[Band]], curves: Curves) -> list[Notice]:
+    """Refuse bands that overflow, and warn of any too wide to use."""
+    widths = np.array([np.max([np.ptp(b.simultaneous, axis=0) for b in step]) for step in bands])
+    if not np.isfinite(widths).all():
         raise DataError("The bootstrap draws overflow.")
+    labels = [curves.label(len(curves) + step) for step in range(len(bands))]
+    if not wide_bands(widths, labels, curves.values, min(_WIDEST_BAND.values())):
+        return []  # without the cost of telling amounts from other values
+    change = choose_change(curves.sign * curves.values[curves.recorded])
+    return wide_bands(widths, labels, curves.values, _WIDEST_BAND[change])
+
+
+def _check_maxima(
+    maxima: Maxima, distributions: Sequence[Predictive], curves: Curves, options: ForecastOptions
+) -> list[Notice]:
+    """Warn of the first year whose maximum, from another model, contradicts its curves."""
+    for step, (days, year) in enumerate(zip(distributions, maxima.years, strict=True)):
+        row, values = len(curves) + step, maxima.reported(step, options.quantiles)
+        found = contradiction(
+            days, curves.exists(row), year, values, curves.label(row), curves.sign
+        )
+        if found:
+            return found
+    return []
 
 
 def _check_plausible(quantiles: Floats, curves: Curves, options: ForecastOptions) -> list[Notice]:

@@ -1,11 +1,12 @@
 """The questions that every forecast answers, from its method's distributions."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
 from models.analyses.method import Answers, Forecasts, Question, Stored
-from models.base import Frozen, Level
+from models.base import Frozen, Level, Notice
 from models.forecasts.questions import Density, Exceedance, Outlook, density, exceedance
 
 
@@ -40,9 +41,10 @@ def forecast_answers(forecasts: Forecasts) -> Answers:
     def outlook(stored: Stored) -> Outlook:
         forecast, inputs = stored.outline, stored.inputs
         draws = forecast["bands"]["draws"] if forecast["bands"] else None
-        return forecasts.outlook(
+        found = forecasts.outlook(
             inputs.fit, inputs.series, len(forecast["steps"]), draws, forecast["seed"]
         )
+        return replace(found, warnings=[Notice(**each) for each in forecast["warnings"]])
 
     return {
         EXCEEDANCE: lambda stored, query: exceedance(outlook(stored), query.value),

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 
-from models.arrays import in_sign
+from models.arrays import Floats, in_sign
 from models.base import Frozen
 from models.forecasts.calibrated.annual import YearMaximum
 
+# The model of the year's maximum, whatever the daily one.
+MAXIMUM_MODEL: Final = "calibrated"
 # The median, and the ends of the central 80% and 90% intervals.
 _ALWAYS_GIVEN = (0.05, 0.1, 0.5, 0.9, 0.95)
 
@@ -24,7 +26,7 @@ class MaximumQuantile(Frozen):
 class AnnualMaximum(Frozen):
     """For the lower tail, the year's minimum."""
 
-    model: Literal["calibrated"] = "calibrated"
+    model: Literal["calibrated"] = MAXIMUM_MODEL
     """Whatever the daily model: the others say nothing of how days depend on each other."""
     quantiles: list[MaximumQuantile]
     record: float
@@ -38,12 +40,20 @@ class Maxima:
     years: list[YearMaximum]
     record: float
 
+    def reported(self, step: int, probabilities: Sequence[float]) -> Floats:
+        """The values whose chances `describe` gives: its quantiles, and the record."""
+        return np.append(self.years[step].quantile(np.array(_levels(probabilities))), self.record)
+
     def describe(self, step: int, probabilities: Sequence[float], sign: float) -> AnnualMaximum:
         """Quantiles and P(maximum > record) in the user's own sign. `step` counts from 0."""
-        year, levels = self.years[step], sorted({*_ALWAYS_GIVEN, *probabilities})
+        year, levels = self.years[step], _levels(probabilities)
         values = in_sign(year.quantile(np.array(levels)), sign)
         return AnnualMaximum(
             quantiles=[MaximumQuantile(p=p, value=v) for p, v in zip(levels, values, strict=True)],
             record=in_sign(self.record, sign),
             new_record_probability=year.exceedance(np.array([self.record]))[0],
         )
+
+
+def _levels(probabilities: Sequence[float]) -> list[float]:
+    return sorted({*_ALWAYS_GIVEN, *probabilities})

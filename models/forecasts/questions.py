@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Flags
-from models.base import DataError, Frozen, Scope, Tail
-from models.forecasts.maxima import Maxima
+from models.arrays import Flags, Floats
+from models.base import DataError, Frozen, Notice, Scope, Tail
+from models.forecasts.doubts import FEWEST_BEYOND, contradiction
+from models.forecasts.maxima import MAXIMUM_MODEL, Maxima
+from models.numerics.distributions.empirical import Empirical
 from models.numerics.distributions.predictive import Predictive
 from models.records.curves import Grid
 
@@ -26,6 +28,7 @@ class Outlook:
     maxima: Maxima | None
     tail: Tail
     unit: str | None
+    warnings: Sequence[Notice] = ()  # the forecast's own
 
     @property
     def sign(self) -> float:
@@ -43,7 +46,7 @@ class ExceedanceStep(Frozen):
     expected_count: float
     """The expected number of such days (or months, or points) in the year."""
     annual_maximum_probability: float | None
-    """Of at least one."""
+    """Of at least one, by `annual_maximum_model`."""
 
 
 class Exceedance(Frozen):
@@ -54,6 +57,10 @@ class Exceedance(Frozen):
     unit: str | None
     grid: Grid
     steps: list[ExceedanceStep]
+    annual_maximum_model: str | None = None
+    """The model behind `annual_maximum_probability`, which need not be the forecast's own."""
+    warnings: list[Notice] = []
+    """The forecast's, then this answer's."""
 
 
 class Density(Frozen):
@@ -66,6 +73,8 @@ class Density(Frozen):
     values: list[float]
     density: list[list[float]]
     """A row for each grid point, a column for each value."""
+    warnings: list[Notice] = []
+    """The forecast's, then this answer's."""
 
 
 def exceedance(outlook: Outlook, value: float) -> Exceedance:
@@ -74,7 +83,7 @@ def exceedance(outlook: Outlook, value: float) -> Exceedance:
     That sum is the expected count however the days depend on each other. The chance of at least one
     does depend on it, and comes from the model of the year's maximum.
     """
-    steps = []
+    steps, asked = [], np.array([outlook.sign * value])
     for step, distribution in enumerate(outlook.distributions, start=1):
         chance = distribution.exceedance(outlook.sign * value)
         steps.append(
@@ -87,7 +96,17 @@ def exceedance(outlook: Outlook, value: float) -> Exceedance:
             )
         )
     return Exceedance(
-        value=value, tail=outlook.tail, unit=outlook.unit, grid=outlook.grid, steps=steps
+        value=value,
+        tail=outlook.tail,
+        unit=outlook.unit,
+        grid=outlook.grid,
+        steps=steps,
+        annual_maximum_model=MAXIMUM_MODEL if outlook.maxima else None,
+        warnings=[
+            *outlook.warnings,
+            *_beyond_sample(outlook.distributions, asked, outlook.sign, slice(None)),
+            *_first_contradiction(outlook, asked),
+        ],
     )
 
 
@@ -114,7 +133,40 @@ def density(
         grid=np.array(outlook.grid)[columns].tolist(),
         values=levels.tolist(),
         density=distribution.density(outlook.sign * levels[:, None]).T[columns].tolist(),
+        warnings=[
+            *outlook.warnings,
+            *_beyond_sample([distribution], outlook.sign * np.array(values), outlook.sign, columns),
+        ],
     )
+
+
+def _beyond_sample(
+    distributions: Sequence[Predictive], values: Floats, sign: float, points: list[int] | slice
+) -> list[Notice]:
+    """Of a value that fewer than two of an empirical forecast's values pass, at all `points`."""
+    for distribution in distributions:
+        if isinstance(distribution, Empirical) and len(values):
+            passing = (distribution.ordered[points] > values.max()).sum(axis=1)
+            if passing.max() < FEWEST_BEYOND:
+                message = (
+                    f"{sign * values.max():g} lies at or beyond the end of this model's sample, so "
+                    "a chance or density near 0 there does not show that it is impossible. "
+                    "`calibrated` and `gpd` are made to reach beyond the record."
+                )
+                return [Notice(code="value_beyond_sample", message=message)]
+    return []
+
+
+def _first_contradiction(outlook: Outlook, values: Floats) -> list[Notice]:
+    for step, year in enumerate(outlook.maxima.years if outlook.maxima else []):
+        days, exists, label = (
+            outlook.distributions[step],
+            outlook.exists[step],
+            outlook.labels[step],
+        )
+        if found := contradiction(days, exists, year, values, label, outlook.sign):
+            return found
+    return []
 
 
 def _at_least_once(outlook: Outlook, step: int, value: float) -> float | None:

@@ -84,8 +84,10 @@ def _summary(subject: Subject) -> Summary:
     )
     if year := step["annual_maximum"]:
         levels = {entry["p"]: entry["value"] for entry in year["quantiles"]}
+        own = year["model"] == subject.model_type
+        opening = "The" if own else f"By another model, {year['model']}, the"
         summary.meaning.append(
-            f"The year's {'maximum' if upper else 'minimum'} should be near "
+            f"{opening} year's {'maximum' if upper else 'minimum'} should be near "
             f"{amount(levels[0.5], document)}, and nine times in ten within "
             f"{span(*sorted([levels[0.05], levels[0.95]]))}. The chance of passing the record, "
             f"{amount(year['record'], document)}, is {100 * year['new_record_probability']:.2g}%."

@@ -157,7 +157,7 @@ def test_monthly_maxima_are_forecast_near_their_own_median():
     monthly = synthetic.monthly_maxima()
     series = make_series(np.array(monthly["values"]), np.array(monthly["time"], "datetime64[s]"))
     result = forecast(series, {"type": "fgaev", "cyclic": True}, bands=BANDS)
-    assert list(codes(result)) == ["shape_prior"]
+    assert list(codes(result)) == ["shape_prior", "models_disagree"]
     medians = np.median(series.values.reshape(-1, 12), axis=0)
     np.testing.assert_allclose(result.steps[0].quantiles[0].value, medians, atol=2)
 

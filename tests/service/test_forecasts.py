@@ -65,6 +65,33 @@ def test_exceedance_and_density_are_scipys_for_the_stored_parameters(
     assert np.trapezoid(july["density"][0], july["values"]) == pytest.approx(1, abs=0.001)
 
 
+def warned(document):
+    return [warning["code"] for warning in document["warnings"]]
+
+
+def test_answers_carry_the_forecasts_warnings_and_name_the_other_model(api, forecast):
+    url, own = f"/v1/forecasts/{forecast['id']}", forecast["warnings"]
+    assert "models_disagree" in warned(forecast)
+    assert api.fetch(f"{url}/density", at="07-15")["warnings"] == own
+    assert api.fetch(f"{url}/exceedance", value=20)["warnings"] == own
+
+    answer = api.fetch(f"{url}/exceedance", value=forecast["annual_maximum"]["record"])
+    step = answer["steps"][0]
+    assert step["annual_maximum_probability"] > step["expected_count"]
+    assert answer["annual_maximum_model"] == "calibrated"
+    assert warned(answer) == [*warned(forecast), "models_disagree"]
+    assert "By another model, calibrated, the year" in api.get(f"{url}/report").text
+
+
+def test_an_empirical_chance_of_zero_comes_with_a_warning(api, series_id):
+    model = {"type": "climatology"}
+    forecast = api.run("forecasts", series_id=series_id, model=model, bands=None)
+    for question in ("exceedance", "density"):
+        url = f"/v1/forecasts/{forecast['id']}/{question}"
+        assert "value_beyond_sample" in warned(api.fetch(url, value=60))
+        assert "value_beyond_sample" not in warned(api.fetch(url, value=20))
+
+
 def test_questions_outside_the_forecast_are_refused(api, forecast):
     url = f"/v1/forecasts/{forecast['id']}"
     assert "this forecast has 2" in problem(api.get(f"{url}/density?step=3"))
@@ -120,7 +147,9 @@ def test_the_default_forecast_answers_for_the_year_as_a_whole(api, series_id):
         (levels[0.9], 0.1),
         (maximum["record"], maximum["new_record_probability"]),
     ]:
-        step = api.fetch(f"/v1/forecasts/{forecast['id']}/exceedance", value=value)["steps"][0]
+        answer = api.fetch(f"/v1/forecasts/{forecast['id']}/exceedance", value=value)
+        assert answer["warnings"] == forecast["warnings"] == []
+        step = answer["steps"][0]
         assert step["annual_maximum_probability"] == pytest.approx(chance, rel=1e-3)
         assert (
             max(step["probability"]) < step["annual_maximum_probability"] <= step["expected_count"]
