@@ -56,6 +56,21 @@ def band_around(curve: Floats, errors: Floats, level: float) -> Band:
     return Band(pointwise, np.array([lower, upper]))
 
 
+def path_band(paths: Floats, level: float) -> Floats:
+    """(2, steps): limits that a new path like `paths` (draws, steps) stays inside throughout.
+
+    They are m - s L and m + s U, for each step's mean m and standard deviation s. L and U are
+    quantiles of a path's farthest reach below and above m, in units of s. By our own rule both have
+    the same rank, at which the chance of passing either is 1 - `level`.
+    """
+    centre, spread = paths.mean(axis=0), paths.std(axis=0)
+    standard = (paths - centre) / np.maximum(spread, _LEAST_SPREAD)
+    reaches = np.array([-standard.min(axis=1), standard.max(axis=1)])
+    ranks = (reaches.argsort(axis=1).argsort(axis=1) + 1) / (len(paths) + 1)
+    below, above = quantiles_of(reaches, quantiles_of(ranks.max(axis=0), np.array([level])))
+    return np.array([centre - below * spread, centre + above * spread])
+
+
 def quantiles_of(draws: Floats, probabilities: Floats) -> Floats:
     """Along the last axis, at the ranks p (n + 1), which a new draw stays below with chance p.
 

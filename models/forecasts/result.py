@@ -46,7 +46,7 @@ class ForecastStep(Frozen):
     scale: list[float] | None = None
     shape: list[float] | None = None
     point: list[float] | None = None
-    """For `boot_expos`: the mean of the draws."""
+    """For `boot_expos`: the mean of the draws, before they are widened."""
     interval: Interval | None = None
     """For `boot_expos`: covers the value with the bands' level."""
     quantiles: list[QuantileCurve]

@@ -8,9 +8,16 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from models.analyses.requests import ForecastRequest
 from models.base import DataError
 from models.forecasts.boot_expos.fit import _fit_sieve, fit_smoothing
+from models.forecasts.boot_expos.paths import _estimation_error, _rival_trends
 from models.forecasts.boot_expos.sieve import Smoothing
-from models.forecasts.boot_expos.spec import BootExpos, ResidualSieve, SmoothingParameters
+from models.forecasts.boot_expos.spec import (
+    BootExpos,
+    ResidualSieve,
+    SmoothingParameters,
+    SmoothingScore,
+)
 from models.records.series import make_series
+from tests.support.futures import forecast_from, past_and_future
 from tests.support.records import (
     altered,
     codes,
@@ -97,7 +104,7 @@ def test_the_intervals_of_a_random_walk_are_its_known_ones():
     )
 
 
-def known_smoothing(values, estimated=0, gain=0.0, autoregression=(), subsample=False):
+def known_smoothing(values, estimated=0, gain=0.0, autoregression=(), subsample=False, **spec):
     """A level that starts at zero, as if `estimated` parameters had been fitted."""
     parameters = SmoothingParameters(
         level_gain=gain,
@@ -111,7 +118,7 @@ def known_smoothing(values, estimated=0, gain=0.0, autoregression=(), subsample=
         cycle=1,
         estimated=estimated,
     )
-    spec = BootExpos(type="boot_expos", transform="none", subsample=subsample)
+    spec = BootExpos(type="boot_expos", transform="none", subsample=subsample, **spec)
     sieve = ResidualSieve(kpss=0, differenced=False, autoregression=list(autoregression))
     return Smoothing(spec, parameters, sieve, values)
 
@@ -178,6 +185,64 @@ def test_the_band_of_independent_steps_has_sidaks_level_at_each():
     np.testing.assert_allclose(
         edges(result)[:, 0, :, 0].mean(axis=0), [-whole, -pointwise, 0, pointwise, whole], atol=0.03
     )
+
+
+@pytest.mark.parametrize(
+    ("count", "horizon", "width"), [(40, 24, 1.65), (120, 60, 1.25), (120, 365, 1.5)]
+)
+def test_the_band_holds_a_skewed_future_that_passes_the_record(count, horizon, width):
+    """The chance of each record's band is exact, as the values are independent.
+
+    `width` is in widths of the band that the true law gives.
+    """
+    law, chances, widths = stats.gumbel_r(30, 2), [], []
+    for seed in range(15):
+        series, _ = past_and_future("Gumbel", count, 0, seed)
+        result = forecast(series, FIXED, horizon=horizon, quantiles=[0.5], bands={"draws": 400})
+        table = edges(result)[:, 0, :, 0].T
+        lowest, low, _, high, highest = law.cdf(table)
+        chances.append([np.mean(high - low), np.prod(highest - lowest)])
+        widths.append(np.mean(table[4] - table[0]) / np.ptp(law.interval(0.95 ** (1 / horizon))))
+    np.testing.assert_allclose(np.mean(chances, axis=0), [0.97, 0.975], atol=0.02)
+    assert np.median(widths) == pytest.approx(width, rel=0.1)
+
+
+def test_the_doubt_about_a_straight_line_is_that_of_a_regression():
+    count, horizon = 200, 400
+    series, _ = past_and_future("Trend", count, 0, 1)
+    stored = fit(series, FIXED | {"trend": "linear", "level": "fixed"})
+    smoothing = Smoothing(stored.model, stored.smoothing, stored.sieve, series.values)
+    errors = _estimation_error(smoothing, horizon, 4000, np.random.default_rng(0))
+    distance = np.arange(count, count + horizon) - (count - 1) / 2
+    expected = smoothing.pool.std() * np.sqrt(1 / count + 12 * distance**2 / count**3)
+    np.testing.assert_allclose(smoothing.run_on(errors).std(axis=0), expected, rtol=0.05)
+
+
+def test_paths_take_a_rival_trend_as_often_as_its_akaike_weight():
+    smoothing = known_smoothing(np.arange(50.0), trend="none")
+    shared = {"level": "moving", "seasonal": False, "transform": "none"}
+    scores = [("none", 0), ("linear", 2 * np.log(3))]
+    candidates = [SmoothingScore(trend=trend, aicc=aicc, **shared) for trend, aicc in scores]
+    gains = _rival_trends(smoothing, candidates, 10, 4000, np.random.default_rng(0))[:, -1]
+    assert (gains.min(), gains.max()) == (0, pytest.approx(10))
+    assert (gains > 0).mean() == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("process", "count", "asked", "expected"),
+    [
+        ("Gumbel", 120, {"horizon": 60}, set()),
+        ("Gumbel", 120, {"horizon": 61}, {"long_horizon"}),
+        ("Gumbel", 30, {}, {"short_record"}),
+        ("Gumbel", 120, {"bands": {"draws": 50}}, {"few_draws"}),
+        ("Gumbel", 120, {"quantiles": [0.001]}, {"beyond_sample"}),
+        ("AR(1) 0.9", 60, {"horizon": 365}, {"long_horizon", "wide_bands"}),
+    ],
+)
+def test_what_the_record_cannot_support_is_warned_of(process, count, asked, expected):
+    series, _ = past_and_future(process, count, 0, 0)
+    result = forecast_from(fit(series, FIXED), series, **{"quantiles": [0.5]} | asked)
+    assert set(codes(result)) == expected
 
 
 def test_a_daily_series_with_gaps_keeps_its_yearly_cycle():

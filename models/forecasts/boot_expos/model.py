@@ -4,15 +4,17 @@ import numpy as np
 
 from models.arrays import Floats
 from models.base import DataError, Notice, Result, Scope
-from models.forecasts.bands import BandSpec, quantiles_of
+from models.forecasts.bands import BandSpec, path_band, quantiles_of
 from models.forecasts.boot_expos.fit import (
     FEWEST_VALUES,
     check_values,
     choose_smoothing,
     fit_smoothing,
 )
+from models.forecasts.boot_expos.paths import draw_paths
 from models.forecasts.boot_expos.sieve import Smoothing
 from models.forecasts.boot_expos.spec import BootExpos, BootExposFit
+from models.forecasts.doubts import quantiles_beyond_sample, wide_bands
 from models.forecasts.judging import TrackRecord, judge
 from models.forecasts.questions import Outlook
 from models.forecasts.result import (
@@ -30,8 +32,12 @@ from models.records.regular import Regular, regular
 from models.records.series import Series
 
 GRID = ["value"]
-# A quantile with fewer values expected beyond it is decided by the most extreme one.
-_FEWEST_BEYOND = 2
+# The horizon that a record vouches for, as a share of its length.
+_FARTHEST_SHARE = 0.5
+# In ranges of the record. A band for new values must be wider than the range of the old ones.
+_WIDEST_BAND = 4.0
+# Fewer draws beyond a limit leave it to chance.
+_FEWEST_DRAWS_BEYOND = 2
 # The track record resamples groups of neighbouring steps, as other models' resample years.
 _TRACKED_GROUPS, _FEWEST_IN_A_GROUP = 30, 4
 # Leaves 40 values to fit and 20 to judge.
@@ -70,22 +76,26 @@ def fit_boot_expos(
     )
 
 
-def _futures(fit: BootExposFit, record: Regular, horizon: int, draws: int, seed: int) -> Floats:
-    """(draws, horizon) paths, in the series' own unit and sign."""
-    smoothing = Smoothing(fit.model, fit.smoothing, fit.sieve, record.values)
-    return smoothing.untransformed(smoothing.futures(horizon, draws, np.random.default_rng(seed)))
+def _smoothing(fit: BootExposFit, record: Regular) -> Smoothing:
+    return Smoothing(fit.model, fit.smoothing, fit.sieve, record.values)
 
 
 def forecast_boot_expos(
     fit: BootExposFit, series: Series, options: ForecastOptions, header: Result
 ) -> ForecastBody:
-    """The mean, quantiles and equal-tailed limits of bootstrap paths (Neves and Cordeiro, 3.2)."""
+    """The mean of the paper's paths (Neves and Cordeiro, 3.2), and the widened paths' limits."""
     record, bands = regular(series, fit, fit.model.year_start), options.bands or BandSpec()
-    futures = _futures(fit, record, options.horizon, bands.draws, header.seed).T
-    tail = (1 - bands.level) / 2
+    smoothing, rng = _smoothing(fit, record), np.random.default_rng(header.seed)
+    plain, widened = draw_paths(smoothing, fit.candidates, options.horizon, bands.draws, rng)
+    futures, tail = smoothing.untransformed(widened.T), (1 - bands.level) / 2
     pointwise = quantiles_of(futures, np.array([tail, 1 - tail]))
-    warnings = [*header.warnings, *_warnings(record, options.quantiles, bands.draws, pointwise)]
-    track = None
+    simultaneous = smoothing.untransformed(path_band(widened, bands.level).T)
+    simultaneous[:, 0] = np.minimum(simultaneous[:, 0], pointwise[:, 0])
+    simultaneous[:, 1] = np.maximum(simultaneous[:, 1], pointwise[:, 1])
+    warnings = [*header.warnings, *_warnings(record, options, bands.draws, pointwise)]
+    if options.bands:
+        warnings += _band_warnings(record, bands, simultaneous)
+    points, track = smoothing.untransformed(plain).mean(axis=0), None
     if options.track_record:
         track, doubts = _track_record(fit, record, options, header.seed)
         warnings += doubts
@@ -93,29 +103,16 @@ def forecast_boot_expos(
         **dict(header) | {"warnings": warnings},
         bands=Bands(**dict(bands), target="observation") if options.bands else None,
         grid=GRID,
-        steps=_steps(fit, record, options, futures, pointwise, _simultaneous(futures, tail)),
+        steps=_steps(fit, record, options, points, futures, pointwise, simultaneous),
         track_record=track,
     )
-
-
-def _simultaneous(futures: Floats, tail: float) -> Floats:
-    """(horizon, 2): limits that a share 1 - 2 tail of the paths stay inside at every step.
-
-    A path's depth is the least of min(r, 1 - r) over its steps, for r = rank/(draws + 1). The
-    limits are each step's d and 1 - d quantiles, where d is the 2 tail quantile of the depths, or
-    `tail` if that is less (after Besag, Green, Higdon and Mengersen 1995).
-    """
-    # scipy.stats.rankdata would add a slow import, and would give tied draws the same rank.
-    ranks = (futures.argsort(axis=1).argsort(axis=1) + 1) / (futures.shape[1] + 1)
-    depths = np.minimum(ranks, 1 - ranks).min(axis=0)
-    whole_tail = min(float(np.quantile(depths, 2 * tail)), tail)
-    return quantiles_of(futures, np.array([whole_tail, 1 - whole_tail]))
 
 
 def _steps(
     fit: BootExposFit,
     record: Regular,
     options: ForecastOptions,
+    points: Floats,
     futures: Floats,
     pointwise: Floats,
     simultaneous: Floats,
@@ -130,7 +127,7 @@ def _steps(
         ForecastStep(
             step=step + 1,
             label=record.label(len(record.values) + step),
-            point=[futures[step].mean()],
+            point=[points[step]],
             interval=interval(pointwise[step]),
             quantiles=[
                 QuantileCurve(
@@ -147,21 +144,51 @@ def _steps(
 
 
 def _warnings(
-    record: Regular, probabilities: list[float], draws: int, pointwise: Floats
+    record: Regular, options: ForecastOptions, draws: int, pointwise: Floats
 ) -> list[Notice]:
-    """Of quantiles that resampling cannot reach, and of limits that the series cannot."""
-    warnings = []
-    sample = min(int((~np.isnan(record.values)).sum()), draws)
-    if rare := [p for p in probabilities if min(p, 1 - p) * sample < _FEWEST_BEYOND]:
+    """Of steps and quantiles that the record cannot reach, and of limits that the series cannot."""
+    values = _count(record)
+    warnings = quantiles_beyond_sample(options.quantiles, min(values, draws))
+    if options.horizon > _FARTHEST_SHARE * values:
         message = (
-            f"The {max(rare):g} quantile rests on the most extreme of {sample} resampled values, "
-            "and is probably too mild. `calibrated` and `gpd` reach beyond the record."
+            f"{values} values cannot vouch for {options.horizon} steps. Beyond step "
+            f"{int(_FARTHEST_SHARE * values)}, the forecast and its bands rest on the model: "
+            "a slower change or a heavier tail than the record shows would pass them."
         )
-        warnings.append(Notice(code="beyond_sample", message=message))
+        warnings.append(Notice(code="long_horizon", message=message))
     if np.nanmin(record.values) == 0 and pointwise.min() < 0:
         message = "The series is never negative, but this additive model's intervals are."
         warnings.append(Notice(code="negative_amounts", message=message))
     return warnings
+
+
+def _band_warnings(record: Regular, bands: BandSpec, simultaneous: Floats) -> list[Notice]:
+    """Of a band too wide to use, and of a level that the values or the draws are too few for."""
+    labels = _labels(record, len(simultaneous))
+    widths = simultaneous[:, 1] - simultaneous[:, 0]
+    warnings = wide_bands(widths, labels, record.values, _WIDEST_BAND)
+    tail, values = (1 - bands.level) / 2, _count(record)
+    if tail * (values + 1) < 1:
+        message = (
+            f"{values} values are too few to show the limits of a {100 * bands.level:g}% band. "
+            "Those rest on an assumed exponential tail."
+        )
+        warnings.append(Notice(code="short_record", message=message))
+    if tail * bands.draws < _FEWEST_DRAWS_BEYOND:
+        message = (
+            f"{bands.draws} draws are too few for {100 * bands.level:g}% bands, which may be too "
+            f"narrow. They need `bands.draws` of {_FEWEST_DRAWS_BEYOND / tail:.0f} or more."
+        )
+        warnings.append(Notice(code="few_draws", message=message))
+    return warnings
+
+
+def _count(record: Regular) -> int:
+    return int((~np.isnan(record.values)).sum())
+
+
+def _labels(record: Regular, horizon: int) -> list[str]:
+    return [record.label(len(record.values) + step) for step in range(horizon)]
 
 
 def boot_expos_outlook(
@@ -169,10 +196,12 @@ def boot_expos_outlook(
 ) -> Outlook:
     """The forecast's own paths again, as an empirical distribution for each step."""
     record, draws = regular(series, fit, fit.model.year_start), draws or BandSpec().draws
-    futures = np.sort(fit.sign * _futures(fit, record, horizon, draws, seed).T)
+    smoothing = _smoothing(fit, record)
+    _, widened = draw_paths(smoothing, fit.candidates, horizon, draws, np.random.default_rng(seed))
+    futures = np.sort(fit.sign * smoothing.untransformed(widened.T))
     return Outlook(
         grid=GRID,
-        labels=[record.label(len(record.values) + step) for step in range(horizon)],
+        labels=_labels(record, horizon),
         exists=[np.ones(1, dtype=bool)] * horizon,
         distributions=[Empirical(row[None], np.array([draws])) for row in futures],
         maxima=None,

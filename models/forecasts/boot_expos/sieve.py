@@ -29,11 +29,11 @@ class Smoothing:
         self, spec: BootExpos, parameters: SmoothingParameters, sieve: ResidualSieve, values: Floats
     ) -> None:
         self.spec, self.parameters, self.sieve = spec, parameters, sieve
-        self._values = np.log(values) if spec.transform == "log" else values
+        self.values = np.log(values) if spec.transform == "log" else values
         split, self._final = max(len(values) - _RECENT, 0), State.initial(parameters)
-        early = self._final.errors_for(self._values[:split])
+        early = self._final.errors_for(self.values[:split])
         self._recent = self._final.copy()
-        self.residuals = np.concatenate([early, self._final.errors_for(self._values[split:])])
+        self.residuals = np.concatenate([early, self._final.errors_for(self.values[split:])])
         self._polynomial = sieve.polynomial()
 
     @cached_property
@@ -66,18 +66,45 @@ class Smoothing:
         self, count: int, rng: np.random.Generator, length: int | None = None
     ) -> Floats:
         """(count, length): the last `length` fitted values, plus sieve residuals."""
-        fitted = (self._values - self.residuals)[-(length or len(self._values)) :]
+        fitted = (self.values - self.residuals)[-(length or len(self.values)) :]
         known = np.flatnonzero(~np.isnan(fitted))
         fitted = np.interp(np.arange(len(fitted)), known, fitted[known])
         burn_in = 0 if self.sieve.differenced else _BURN_IN
-        return fitted + self._coloured(self._draw(count, burn_in + len(fitted), rng))[:, burn_in:]
+        return fitted + self.coloured(self._draw(count, burn_in + len(fitted), rng))[:, burn_in:]
 
     def futures(self, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         """(count, horizon): the smoothing run on with sieve residuals, plus its own doubt."""
-        doubt = self._doubt(horizon, count, rng)
+        doubt, innovations = self.draw_future(horizon, count, rng)
+        return self.run_on(innovations) + doubt
+
+    def draw_future(
+        self, horizon: int, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The two random parts of `futures`: the doubt, and the innovations."""
+        return self._doubt(horizon, count, rng), self._draw(count, horizon, rng)
+
+    def run_on(self, innovations: Floats) -> Floats:
+        """(count, horizon): the values that follow the record, given their innovations."""
         past = np.nan_to_num(self.residuals[::-1][: len(self._polynomial) - 1])
-        errors = self._coloured(self._draw(count, horizon, rng), past)
-        return np.asarray(self._final.copy().values_for(errors.T).T + doubt)
+        return self._final.copy().values_for(self.coloured(innovations, past).T).T
+
+    def trend_ahead(self, horizon: int) -> Floats:
+        """What the last slope b adds by step h: b (phi + ... + phi^h), for the damping phi."""
+        powers = self.parameters.damping ** np.arange(1, horizon + 1)
+        return np.asarray(self._final.slope * np.cumsum(powers))
+
+    def innovations_of(self, columns: Floats) -> Floats:
+        """Those of other series, time first, through the same gains and sieve from a zero state."""
+        from scipy.signal import lfilter  # slow to import, so not at start-up
+
+        gains = self.parameters.model_copy(update={"harmonics": []})
+        state = State(gains, 0, 0.0, 0.0, [0.0] * len(gains.initial_season))
+        return np.asarray(lfilter(self._polynomial, [1.0], state.errors_for(columns), axis=0))
+
+    @property
+    def freedom(self) -> float:
+        """n - q: the degrees of freedom that q fitted parameters leave to n innovations."""
+        return len(self.pool) * (1 - self._fitted_share)
 
     def _doubt(self, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         """(count, horizon): the forecasts from pseudo-series, less their mean.
@@ -87,7 +114,7 @@ class Smoothing:
         which is known, and what is really in doubt is the estimation.
         """
         state = self._recent.copy()
-        state.errors_for(self.pseudo_series(count, rng, len(self._values) - state.step).T)
+        state.errors_for(self.pseudo_series(count, rng, len(self.values) - state.step).T)
         forecasts = state.values_for(np.zeros((horizon, count))).T
         doubt = forecasts - forecasts.mean(axis=0)
         most = self.pool.std() * np.sqrt(self._fitted_share)
@@ -114,7 +141,7 @@ class Smoothing:
         ]
         return np.asarray(np.array(draws) * (len(self.pool) / size) ** _RESCALING_POWER)
 
-    def _coloured(self, innovations: Floats, past: Floats | None = None) -> Floats:
+    def coloured(self, innovations: Floats, past: Floats | None = None) -> Floats:
         """The inverse of `innovations`, going on from the `past` residuals, latest first."""
         from scipy.signal import lfilter, lfiltic  # slow to import, so not at start-up
 

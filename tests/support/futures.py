@@ -1,0 +1,60 @@
+"""Series whose law is known, to hold the bands of `boot_expos` and `climatology` against."""
+
+import numpy as np
+from scipy import signal, stats
+
+from models.analyses.requests import ForecastRequest
+from models.records.series import make_series
+from tests.support.records import run_forecast
+
+_BURN_IN = 200
+
+
+def autoregressive(memory, count, rng):
+    """Stationary AR(1), of variance 1."""
+    noise = np.sqrt(1 - memory**2) * rng.normal(size=count + _BURN_IN)
+    return signal.lfilter([1], [1, -memory], noise)[_BURN_IN:]
+
+
+def _season(count, cycle):
+    return np.sin(2 * np.pi * np.arange(count) / cycle)
+
+
+# For each: the unit of its dates, if it has any, and its values from a count and a generator.
+PROCESSES = {
+    "Gumbel": (None, lambda n, rng: rng.gumbel(30, 2, n)),
+    "Student's t, 5": (None, lambda n, rng: rng.standard_t(5, n)),
+    "AR(1) 0.5": (None, lambda n, rng: autoregressive(0.5, n, rng)),
+    "AR(1) 0.9": (None, lambda n, rng: autoregressive(0.9, n, rng)),
+    "Trend": (None, lambda n, rng: 0.05 * np.arange(n) + rng.normal(size=n)),
+    "Drifting walk": (None, lambda n, rng: rng.normal(0.1, 1, n).cumsum()),
+    "Slow level": (None, lambda n, rng: rng.normal(0, 0.15, n).cumsum() + rng.normal(size=n)),
+    "Months, AR(1) 0.5": (
+        "M",
+        lambda n, rng: 50 + 8 * _season(n, 12) + 2 * autoregressive(0.5, n, rng),
+    ),
+    "Days, AR(1) 0.7": (
+        "D",
+        lambda n, rng: 10 * _season(n, 365.2425) + 3 * autoregressive(0.7, n, rng),
+    ),
+}
+
+
+def past_and_future(process, count, horizon, seed):
+    """A series of `count` values, and the `horizon` values that followed."""
+    unit, draw = PROCESSES[process]
+    values = draw(count + horizon, np.random.default_rng([seed, count]))
+    time = np.datetime64("2000-01-01").astype(f"M8[{unit}]") + np.arange(count) if unit else None
+    return make_series(values[:count], time), values[count:]
+
+
+def forecast_from(stored, series, **request):
+    """From a fit, which takes most of the time."""
+    return run_forecast(ForecastRequest(track_record=False, **request), series, stored)[1]
+
+
+def daily_climate(law, memory, years, seed):
+    """Days with the distribution `law`, whose normal scores are AR(1)."""
+    days = np.arange(f"{2026 - years}-01-01", "2026-01-01", dtype="datetime64[D]")
+    scores = autoregressive(memory, len(days), np.random.default_rng(seed))
+    return make_series(law.ppf(stats.norm.cdf(scores)), days)
