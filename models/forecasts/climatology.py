@@ -10,10 +10,11 @@ from pydantic import Field
 
 from models.arrays import Floats, Ints, nullable
 from models.base import NUMERIC, DataError, Frozen, Result
-from models.forecasts.bands import Band, BandSpec, BandTarget, band_around
+from models.forecasts.bands import Band, BandSpec, BandTarget
 from models.forecasts.calibrated.record import choose_change
 from models.forecasts.interface import CurveFit, Fitter, Forecaster
-from models.numerics.distributions.empirical import Empirical, type_8_rank
+from models.forecasts.rank_bands import rank_band
+from models.numerics.distributions.empirical import Empirical
 from models.numerics.resampling import resampled_counts
 from models.progress import Progress
 from models.records.curves import Curves, CurveSpec
@@ -99,23 +100,11 @@ class ClimatologyModel:
         rng: np.random.Generator,
         progress: Progress,
     ) -> list[list[Band]]:
-        """Basic bootstrap limits (Davison and Hinkley 1997): the errors are q - q*.
-
-        q is the quantile, and q* the same with whole years resampled, because days come in runs.
-        """
-        points, years, width = self.samples.shape
-        weights = resampled_counts(years, spec.draws, rng).astype(np.int32)
-        draws = np.empty((len(probabilities), spec.draws, points))
-        for point in progress.each(range(points), "Resampling years"):
-            values = self.samples[point].ravel()
-            order = np.argsort(values)[: (~np.isnan(values)).sum()]
-            draws[:, :, point] = _reweighted(
-                values[order], weights[:, order // width], probabilities
-            )
-        year = self.predict(1)[0]
-        curves = [year.quantile(p) for p in probabilities]
+        """Those of `rank_band`, with whole years resampled, because days come in runs."""
+        repeats, year = resampled_counts(len(self.rows), spec.draws, rng), self.predict(1)[0]
         bands = [
-            band_around(c, c - drawn, spec.level) for c, drawn in zip(curves, draws, strict=True)
+            rank_band(self.samples, year, p, spec.level, repeats)
+            for p in progress.each(probabilities, "Resampling years")
         ]
         if choose_change(self.curves.sign * self.curves.values[self.curves.recorded]) == "scale":
             bands = [band.not_past_zero(self.curves.sign) for band in bands]
@@ -146,23 +135,6 @@ class ClimatologyModel:
         return ClimatologyFit(
             **dict(header), model=self.resolved(), grid=self.curves.grid, periods=periods
         )
-
-
-def _reweighted(ordered: Floats, repeats: np.ndarray, probabilities: Sequence[float]) -> Floats:
-    """(probabilities, draws): type 8 quantiles of samples that repeat the `ordered` values.
-
-    `repeats` is (draws, values). Its rows are laid end to end, so that one search in their running
-    count finds the value at a rank of every draw, and no sample is built or sorted.
-    """
-    running = np.cumsum(repeats.ravel(), dtype=np.int32)
-    ends = running[len(ordered) - 1 :: len(ordered)]
-    sizes = np.diff(ends, prepend=0)
-    ranks = ends - sizes + type_8_rank(np.array(probabilities)[:, None], np.maximum(sizes, 1))
-    low, high = (
-        ordered[np.searchsorted(running, rank.astype(np.int32), side="right") % len(ordered)]
-        for rank in (np.floor(ranks), np.ceil(ranks))
-    )
-    return np.asarray(low + ranks % 1 * (high - low))
 
 
 def _check(spec: Climatology, curves: Curves) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.forecasts.bands import band_around, quantiles_of
-from models.forecasts.climatology import _reweighted
+from models.forecasts.bands import band_around, path_band, quantiles_of
 from models.records.series import make_series
-from tests.support.records import daily, edges, forecast
+from tests.support.futures import daily_climate
+from tests.support.records import PAPER_MODEL, codes, daily, edges, forecast, rain
 
 YEARS, STATIONS, POINTS, P = 40, 50, 48, 0.9
 SEASON = np.sin(np.linspace(0, np.pi, POINTS))
@@ -68,13 +68,46 @@ def test_calibrated_bands_hold_the_doubt_about_a_distant_level():
 
 @pytest.mark.parametrize("tail", ["upper", "lower"])
 @pytest.mark.parametrize("change", ["shift", "scale"])
-def test_climatology_bands_have_the_right_width_but_cover_points_too_seldom(change, tail):
-    """Basic bootstrap limits of a sample quantile fall short of 95%: this holds them at 85%."""
+def test_climatology_bands_cover_the_true_quantile(change, tail):
     points, curves, width, whole_width = measured(*stations(CLIMATOLOGY, change, tail))
-    assert 0.83 < points < 0.88
-    assert 0.84 <= curves <= 0.96
-    assert 1.9 < width < 2.15
-    assert 3.8 < whole_width < 4.3
+    assert 0.95 < points < 0.98
+    assert curves >= 0.94
+    assert 2.1 < width < 2.35
+    assert 3.7 < whole_width < 4.6
+
+
+@pytest.mark.parametrize(("law", "memory"), [(stats.norm(), 0.0), (stats.expon(), 0.7)])
+def test_daily_climatology_bands_cover_quantiles_up_to_and_past_the_samples_end(law, memory):
+    asked = {"quantiles": [0.5, 0.99, 0.999], "bands": {"draws": 200}}
+    results = [
+        forecast(daily_climate(law, memory, 30, seed), {"type": "climatology"}, **asked)
+        for seed in range(12)
+    ]
+    tables = np.array([edges(result)[0] for result in results])
+    points, curves, width, _ = np.transpose(
+        [measured(tables[:, k], law.ppf(p)) for k, p in enumerate(asked["quantiles"])]
+    )
+    np.testing.assert_allclose(points, [0.96, 0.975, 0.98], atol=0.015)
+    assert curves.min() > 0.9
+    np.testing.assert_allclose(width, [2.1, 3.0, 2.1], rtol=0.1)
+    assert "quantiles at 0.999." in codes(results[0])["beyond_sample"]
+
+
+def test_a_climatology_within_its_sample_has_no_such_warning():
+    assert "beyond_sample" not in codes(forecast(daily(), CLIMATOLOGY, quantiles=[0.05, 0.95]))
+
+
+def test_bands_wider_than_the_record_are_warned_of():
+    model = PAPER_MODEL | {"var": {"order": 1, "trend": "difference"}}
+    near, far = (
+        codes(forecast(daily(2006), model, horizon=horizon, quantiles=[0.9], bands={"draws": 40}))
+        for horizon in (1, 30)
+    )
+    assert ("wide_bands" in near, "wide_bands" in far) == (False, True)
+
+
+def test_the_ordinary_bands_of_rain_are_not_called_wide():
+    assert "wide_bands" not in codes(forecast(rain(15), CALIBRATED, bands={"draws": 100}))
 
 
 def test_daily_bands_cover_a_far_quantile():
@@ -131,10 +164,9 @@ def test_quantiles_of_draws_are_numpys(shape):
     np.testing.assert_allclose(quantiles_of(draws, levels), expected, atol=1e-12)
 
 
-def test_climatology_draws_are_quantiles_of_the_repeated_values():
-    rng, levels = np.random.default_rng(0), [0.01, 0.4, 0.9, 0.999]
-    ordered, repeats = np.sort(rng.normal(size=25)), rng.integers(0, 4, (30, 25))
-    expected = [
-        np.quantile(np.repeat(ordered, row), levels, method="median_unbiased") for row in repeats
-    ]
-    np.testing.assert_allclose(_reweighted(ordered, repeats, levels).T, expected, atol=1e-12)
+def test_a_band_of_paths_holds_new_ones_at_more_steps_than_its_draws_can_rank():
+    """The envelope of these draws would hold 48% of new paths."""
+    rng = np.random.default_rng(0)
+    lower, upper = path_band(rng.gumbel(size=(1000, 365)), 0.95)
+    below, above = stats.gumbel_r.cdf(lower), stats.gumbel_r.sf(upper)
+    assert np.prod(1 - below - above) == pytest.approx(0.94, abs=0.02)

@@ -1,0 +1,98 @@
+"""Bands for an empirical quantile, found among the sample's ranks and carried past its ends."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import bdtrik, ndtr, stdtrit
+
+from models.arrays import Floats
+from models.forecasts.bands import Band, quantiles_of
+from models.numerics.distributions.empirical import Empirical
+
+# Runs of days are measured at a quantile with at least this many values beyond it.
+_FEWEST_BEYOND = 20
+# The design effect and the scale of a tail are pooled over this share of the year.
+_POOLED_SHARE = 0.25
+# The scale of a tail comes from this many values, or from half the sample if that is fewer.
+_TAIL_VALUES = 20
+# A floor under divisors that are zero where all values are tied.
+_TINY = 1e-12
+
+
+def rank_band(
+    samples: Floats, sample: Empirical, p: float, level: float, repeats: np.ndarray
+) -> Band:
+    """Limits for the true p quantile, from the number of values below it (Woodruff 1952).
+
+    That number is Binomial(n/D, p), for n values with the design effect D. `samples` is (points,
+    years, window), and `repeats` (draws, years) counts each year in each bootstrap draw. The
+    simultaneous band has the normal score that the draws' largest standardised error stays below.
+    By our own rule, both scores are widened to Student's t, for the error in D.
+    """
+    surplus, binomial = _yearly_surplus(samples, sample, p)
+    years = surplus.shape[1]
+    squares = (surplus**2).sum(axis=1)
+    effect = _design_effect(squares * years / (years - 1), binomial)
+    errors = np.abs(repeats @ surplus.T) / np.sqrt(np.maximum(squares, _TINY))
+    tail = (1 - level) / 2
+    whole_tail = min(ndtr(-quantiles_of(errors.max(axis=1), np.array([level]))[0]), tail)
+
+    def limits(risk: float) -> Floats:
+        risk = float(ndtr(stdtrit(2 * (years - 1), risk)))
+        lower = -_upper_limit(_negated(sample), 1 - p, effect, risk)
+        curve = sample.quantile(p)
+        upper = _upper_limit(sample, p, effect, risk)
+        return np.array([np.minimum(lower, curve), np.maximum(upper, curve)])
+
+    return Band(limits(tail), limits(whole_tail))
+
+
+def _yearly_surplus(samples: Floats, sample: Empirical, p: float) -> tuple[Floats, Floats]:
+    """(points, years): each year's count beyond the quantile, less the share f of its values.
+
+    Also n f (1 - f), the variance that the whole count would have if days were independent.
+    """
+    rarest = np.minimum(_FEWEST_BEYOND / sample.counts, 0.5)
+    curve = sample.quantile(np.clip(p, rarest, 1 - rarest))[:, None, None]
+    beyond = (samples > curve if p >= 0.5 else samples < curve).sum(axis=2)
+    share = beyond.sum(axis=1) / sample.counts
+    surplus = beyond - share[:, None] * (~np.isnan(samples)).sum(axis=2)
+    return surplus, sample.counts * share * (1 - share)
+
+
+def _design_effect(between_years: Floats, binomial: Floats) -> Floats:
+    """D: the count's variance over its binomial one (Kish 1965), and at least 1."""
+    return np.maximum(_pooled(between_years) / np.maximum(_pooled(binomial), _TINY), 1.0)
+
+
+def _pooled(curve: Floats) -> Floats:
+    return np.asarray(uniform_filter1d(curve, max(round(_POOLED_SHARE * len(curve)), 1)))
+
+
+def _upper_limit(sample: Empirical, p: float, effect: Floats, risk: float) -> Floats:
+    """The value that lies below the true p quantile with the chance `risk`.
+
+    It has the rank r, of m = n/D, with P(Binomial(m, p) >= r) = risk. If even the largest value is
+    too low, by our own rule an exponential tail adds
+
+        s k ((ln(risk) / (m ln p))^(1/k) - 1)
+
+    to it, where s is the mean excess of the top values, and k their number over D. A sample whose
+    top is low by chance has a small s too, so s is no less than its mean over nearby points.
+    """
+    size = np.maximum(sample.counts / effect, 1.0)
+    shortfall = np.maximum(np.log(risk) / (size * np.log(p)), 1.0)
+    # Counted from the top, where a small risk is not lost to rounding.
+    above = np.where(shortfall > 1, 0.0, np.nan_to_num(bdtrik(risk, size, 1 - p)))
+    rank = np.clip(sample.counts - 1 - above * effect, 0, sample.counts - 1)
+    inside = sample.quantile((rank + 2 / 3) / (sample.counts + 1 / 3))
+
+    top = np.minimum(_TAIL_VALUES, sample.counts // 2)
+    threshold = sample.ordered[np.arange(len(top)), sample.counts - 1 - top]
+    scale = np.nansum(np.maximum(sample.ordered - threshold[:, None], 0.0), axis=1) / top
+    scale = np.maximum(scale, _pooled(scale))
+    clusters = np.maximum(top / effect, 1.0)
+    return np.asarray(inside + scale * clusters * (shortfall ** (1 / clusters) - 1))
+
+
+def _negated(sample: Empirical) -> Empirical:
+    return Empirical(np.sort(-sample.ordered, axis=1), sample.counts)
