@@ -19,7 +19,7 @@ RECORDS = [
     ("Drifting walk", 40, 100),
     ("Slow level", 60, 100),
     ("Months, AR(1) 0.5", 48, 60),
-    ("Days, AR(1) 0.7", 800, 40),
+    ("Days, AR(1) 0.7", 800, 120),
 ]
 HORIZONS = (24, 60, 365)
 # A law, the memory from day to day, and the years.
@@ -41,7 +41,7 @@ def outcome(five, truth):
 
 def cell(outcomes):
     pointwise, whole, widths = np.transpose(outcomes)
-    return f"{pointwise.mean():.0%}, {whole.mean():.0%}, {np.median(widths):.2g}"
+    return f"{pointwise.mean():.0%}, {whole.mean():.0%}, {np.median(widths):.3g}"
 
 
 def boot_expos_row(process, count, records):
