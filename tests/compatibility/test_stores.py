@@ -75,7 +75,12 @@ def assert_forecasts_again(client, then):
     (step,) = client.run("forecasts", fit_id=then["fit_id"], **request)["steps"]
     (new,) = step["quantiles"]
     assert step["label"] == then["steps"][0]["label"]
-    assert_holds(new["value"], old["value"], then["id"], NEAR)
+    if step["point"]:
+        # A quantile of 20 paths scatters by 0.9 °C from seed to seed; their mean must stay.
+        assert_holds(step["point"], then["steps"][0]["point"], then["id"], NEAR)
+        assert new["value"] == pytest.approx(old["value"], abs=0.9)
+    else:
+        assert_holds(new["value"], old["value"], then["id"], NEAR)
     if old["pointwise"]:
         # From 20 draws, another stream of random numbers alone can move a width by a third.
         ours, theirs = (

@@ -75,12 +75,12 @@ def test_short_blocks_without_a_season_in_the_scale_are_warned_of(block):
     assert '"year"' in warned["levels_off_record"]
 
 
-@pytest.mark.parametrize("second", [0, 0.2])
+@pytest.mark.parametrize("second", [0, 0.15])
 def test_a_harmonic_too_few_is_found_where_ranks_miss_it(second):
     months = np.arange(600)
     angle = np.pi * (months + 0.5) / 6
-    noise = stats.genextreme(0.3).rvs(600, random_state=np.random.default_rng(7))
-    values = 5 * np.cos(angle) + (1 + second * np.cos(2 * angle) / 2) * noise
+    noise = stats.genextreme(0.3).rvs(600, random_state=np.random.default_rng(1))
+    values = 5 * np.cos(angle) + noise + second * np.cos(2 * angle) * (1 + noise / 2)
     series = make_series(values, np.datetime64("1971-01") + months)
     warned = codes(fit(series, {"type": "gev", "block": "month", "location": HARMONICS}))
     assert ("location and scale" in warned.get("season_ignored", "")) == bool(second)
