@@ -84,9 +84,9 @@ def test_sieve_bands_round_a_trend_are_the_prediction_intervals_of_a_regression(
 @pytest.mark.parametrize(
     ("gain", "options", "expected"),
     [
-        (0.4, {}, (0.885, 0.86)),
-        (0.4, {"subsample": True}, (0.89, 0.87)),
-        (0.8, {"transform": "log"}, (0.88, 0.865)),
+        (0.4, {}, (0.9, 0.9)),
+        (0.4, {"subsample": True}, (0.91, 0.945)),
+        (0.8, {"transform": "log"}, (0.9, 0.9)),
     ],
     ids=["plain", "subsampled", "logged"],
 )
