@@ -72,7 +72,8 @@ def forecast_curves(
             warnings += doubts
 
     maxima = forecast_maxima(fitted, curves, options.horizon)
-    if maxima and not isinstance(fitted, CalibratedModel):
+    # A sample gives nothing past its end, so it always disagrees there; `beyond_sample` says that.
+    if maxima and not isinstance(fitted, CalibratedModel) and not isinstance(first, Empirical):
         warnings += _check_maxima(maxima, distributions, curves, options)
     steps = [
         ForecastStep(

@@ -7,7 +7,7 @@ import numpy as np
 from models.base import Notice, Scope
 from models.extremes.fitting.doubts import fit_doubts
 from models.extremes.fitting.methods import Outcome, all_coefficients, estimate_sizes
-from models.extremes.fitting.record_check import check_levels, record_warnings, years_of_record
+from models.extremes.fitting.record_check import check_record, years_of_record
 from models.extremes.fitting.resampling import Simulator
 from models.extremes.fitting.summary import information_criteria, parameters_of, peak_counts
 from models.extremes.preparation import (
@@ -54,13 +54,13 @@ def fit_extremes(
     test = simulator.anderson_darling(rng)
     residuals = simulator.residuals(data.values, mode.point)
     years = years_of_record(predictors, estimate)
-    checks = check_levels(predictors, years) if years else None
+    checks, off_record = check_record(predictors, years)
     warnings = [
         *series_warnings(series),
         *data.warnings,
         *_fallback_warning(spec, outcome),
         *fit_doubts(predictors, estimate, residuals, test, outcome.chains, years),
-        *record_warnings(predictors, checks),
+        *off_record,
     ]
 
     signs = predictors.signs(scope.sign)

@@ -27,11 +27,17 @@ def rate_terms(spec: Gpd) -> list[Term]:
 
 
 def _yearly_terms(terms: dict[str, list[Term]]) -> list[Term]:
-    """A model's terms that differ between years. Dry years are few, so a curve becomes a line."""
-    yearly = [term for each in terms.values() for term in each if not is_seasonal(term)]
-    return list(
-        dict.fromkeys(term.of if isinstance(term, Smooth | Polynomial) else term for term in yearly)
-    )
+    """A model's terms that differ between years. Dry years are few, so a smooth is a parabola."""
+    degrees: dict[str, int] = {}
+    steps: list[Term] = []
+    for term in (term for each in terms.values() for term in each if not is_seasonal(term)):
+        if isinstance(term, str):
+            degrees.setdefault(term, 1)
+        elif isinstance(term, Polynomial | Smooth):
+            degrees[term.of] = max(degrees.get(term.of, 1), getattr(term, "degree", 2))
+        elif term not in steps:
+            steps.append(term)
+    return [*(Polynomial(type="polynomial", of=of, degree=n) for of, n in degrees.items()), *steps]
 
 
 @dataclass(frozen=True)

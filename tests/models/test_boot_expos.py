@@ -283,3 +283,19 @@ def test_a_stored_fit_gives_the_same_forecast_and_its_probabilities(tail):
 def test_what_cannot_be_smoothed_says_why(series, model, cause):
     with pytest.raises(DataError, match=cause):
         forecast(series, MODEL | model)
+
+
+@pytest.mark.parametrize(
+    ("spread", "where"),
+    [
+        (np.ones(240), None),
+        (np.where(np.arange(240) < 180, 0.2, 1.0), "at the end"),
+        (1.2 + np.cos(np.pi * np.arange(240) / 6), "in some seasons"),
+    ],
+)
+def test_errors_that_one_pool_cannot_stand_for_are_warned_of(spread, where):
+    values = spread * np.random.default_rng(0).normal(size=240)
+    series = make_series(values, np.datetime64("2001-01") + np.arange(240))
+    model = {"type": "boot_expos", "trend": "none", "seasonal": False}
+    message = codes(forecast(series, model, quantiles=[0.5])).get("uneven_spread")
+    assert where in message if where else message is None

@@ -299,3 +299,14 @@ def test_historic_peaks_whose_quiet_years_have_no_covariate_are_left_out():
     assert result.coefficients.estimate == pytest.approx(alone.coefficients.estimate)
     assert "historic_peaks_left_out" in codes(result)
     assert "historic_peaks" not in codes(result)
+
+
+def test_dry_decades_that_pass_are_followed_by_a_smooth_and_warned_of_without_one():
+    rng, years = np.random.default_rng(0), np.arange(90)
+    flow = 3 - 5 * np.exp(-(((years - 45) / 12) ** 2)) + 0.5 * rng.normal(size=90)
+    series = yearly(np.maximum(flow, 0), unit="m3/s")
+    smooth = fitted(series, GEV | {"location": [{"type": "smooth"}]}, tail="lower")
+    middle, last = (value_risk(smooth, 0, Climate(year, {})).probability for year in (1996, 2040))
+    assert middle.estimate > 0.5 > 0.01 > last.estimate
+    assert "dry_years_bunched" not in codes(smooth.fit)
+    assert "dry_years_bunched" in codes(fit(series, GEV | {"location": ["time"]}, tail="lower"))

@@ -56,7 +56,17 @@ def test_what_counts_as_clearly_off(period, years, fine):
         LevelCheck(period=period, years=years, observed=count, expected=years / period)
         for count in range(years + 1)
     )
-    assert [check.observed for check in checks if not is_clearly_off(check)] == list(fine)
+    off = [is_clearly_off(check, check.observed, check.observed) for check in checks]
+    assert [count for count, is_off in enumerate(off) if not is_off] == list(fine)
+
+
+def test_whole_degrees_alone_put_no_level_off():
+    rng, counts = np.random.default_rng(0), []
+    for _ in range(12):
+        result = fit(make_series(np.round(rng.gumbel(30, 0.8, 200))), {"type": "gev"})
+        counts.append(result.record_check[0].observed)
+        assert "2-year" not in codes(result).get("levels_off_record", "")
+    assert max(np.abs(np.array(counts) - 100)) > 20
 
 
 def test_a_level_within_the_threshold_is_not_judged():

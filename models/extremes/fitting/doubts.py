@@ -8,6 +8,7 @@ from scipy.special import chdtri
 
 from models.arrays import Floats
 from models.base import DataError, Notice, listed
+from models.extremes.fitting.dry_years import yearly_matrix
 from models.extremes.fitting.estimate import by_likelihood
 from models.extremes.fitting.problem import size_problem
 from models.extremes.fitting.record_check import Years
@@ -24,6 +25,8 @@ _IRREGULAR_SHAPE, _HEAVY_SHAPE = -0.5, 0.7
 _SIGNIFICANCE = 0.005
 # All that twelve months can tell apart.
 _MOST_HARMONICS = 5
+# Of the record, for where its dry years lie.
+_PARTS = 6
 # As Vehtari et al. (2021) advise for four chains.
 _WORST_R_HAT, _FEWEST_EFFECTIVE_DRAWS = 1.01, 400
 
@@ -64,7 +67,7 @@ def fit_doubts(
             f"The Anderson-Darling test rejects the model (p = {test.p_value:.3f}). See its "
             "diagnostics; a higher threshold, longer blocks or terms may mend it."
         )
-    doubts |= _patterns(predictors, residuals, years)
+    doubts |= _patterns(predictors, coefficients, residuals, years)
     if poor := [
         name
         for name, entry in chains.items()
@@ -77,7 +80,9 @@ def fit_doubts(
     return [Notice(code=code, message=message) for code, message in doubts.items()]
 
 
-def _patterns(predictors: Predictors, residuals: Floats, years: Years | None) -> dict[str, str]:
+def _patterns(
+    predictors: Predictors, coefficients: Floats, residuals: Floats, years: Years | None
+) -> dict[str, str]:
     """A trend or a season left in the residuals, or in when the peaks come."""
     data, found = predictors.data, {}
     terms = [term for terms in predictors.terms.values() for term in terms]
@@ -88,6 +93,12 @@ def _patterns(predictors: Predictors, residuals: Floats, years: Years | None) ->
         found["trend_ignored"] = (
             "The extremes change over the years, and the model does not. Its levels describe the "
             'record as a whole, not today. Add the term "time" or a covariate.'
+        )
+    if data.dry and _dry_years_bunch(predictors, coefficients):
+        found["dry_years_bunched"] = (
+            "The dry years bunch in some decades more than the model says, so its chance of a dry "
+            "year is too low for those and too high for the others. Fit only the `years` that are "
+            "like today, or add a change point or a covariate."
         )
     short_blocks = (data.layout.block_months or 12) < 12
     if short_blocks and (parts := _seasonal_parts(frame, ranks) or _finer_season(predictors)):
@@ -124,6 +135,14 @@ def _has_trend(predictors: Predictors, frame: Frame, ranks: Floats, years: Years
     if counted and _explains(time[wet], mean_ranks(years.exceedances[wet])):
         return True
     return _explains(time, mean_ranks(years.extreme))
+
+
+def _dry_years_bunch(predictors: Predictors, coefficients: Floats) -> bool:
+    """Whether the fitted chances of a dry year miss by more in some parts of the record."""
+    assert predictors.data.dry is not None
+    chances = -np.expm1(-predictors.dry_rate(coefficients, yearly_matrix(predictors)))
+    part = np.arange(len(chances)) * _PARTS // len(chances)
+    return _explains(np.eye(_PARTS)[part][:, 1:], predictors.data.dry.is_dry - chances)
 
 
 def _seasonal_parts(frame: Frame, ranks: Floats) -> list[str]:
@@ -169,6 +188,8 @@ def _explains(columns: Floats, response: Floats) -> bool:
 
     For n rows and q columns that explain nothing, n R^2 is chi-squared on q degrees of freedom.
     """
+    if len(response) <= columns.shape[1]:
+        return False
     columns, response = columns - columns.mean(axis=0), response - response.mean()
     fitted = columns @ np.linalg.lstsq(columns, response)[0]
     limit = chdtri(columns.shape[1], _SIGNIFICANCE)

@@ -10,6 +10,8 @@ from models.extremes.predictors import Predictors
 # For a slope, by standard deviation of its term. A river that dries in all the later years and in
 # none before has no finite estimate without it (Gelman et al. 2008).
 _SLOPE_PRIOR_SD = 2.5
+# Terms that nearly repeat each other are left to the prior.
+_LEAST_VARIANCE = 1e-6
 _MOST_STEPS, _SETTLED = 100, 1e-10
 # Of the log rate: beyond these a year is surely wet or surely dry.
 _LOG_RATE_RANGE = (-30.0, 3.0)
@@ -31,6 +33,18 @@ def yearly_matrix(predictors: Predictors) -> Floats:
     return np.column_stack([np.bincount(year, column) / np.bincount(year) for column in matrix.T])
 
 
+def _uncorrelated(matrix: Floats) -> Floats:
+    """T such that the columns of matrix T, past the intercept, have mean 0 and covariance I."""
+    centre, spread = matrix[:, 1:].mean(axis=0), matrix[:, 1:].std(axis=0)
+    spread = np.where(spread > 0, spread, 1.0)
+    scaled = (matrix[:, 1:] - centre) / spread
+    variances, axes = np.linalg.eigh(scaled.T @ scaled / len(matrix))
+    transform = np.eye(matrix.shape[1])
+    transform[1:, 1:] = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE)) / spread[:, None]
+    transform[0, 1:] = -centre @ transform[1:, 1:]
+    return transform
+
+
 def fit_dry_years(predictors: Predictors) -> DryFit:
     """P(dry year) = 1 - exp(-exp(x'b)): complementary log-log regression, by Fisher scoring.
 
@@ -40,12 +54,10 @@ def fit_dry_years(predictors: Predictors) -> DryFit:
     dry, matrix = predictors.data.dry, yearly_matrix(predictors)
     assert dry is not None
     outcome = dry.is_dry * min(1.0, len(matrix) / (dry.is_dry.sum() + 0.5))
-    centre, spread = matrix[:, 1:].mean(axis=0), matrix[:, 1:].std(axis=0)
-    to_natural = np.diag(np.append(1.0, 1 / np.where(spread > 0, spread, 1.0)))
-    to_natural[0, 1:] = -centre * np.diag(to_natural)[1:]
-    columns = matrix @ to_natural
-    prior = np.diag(np.append(0.0, np.full(len(centre), _SLOPE_PRIOR_SD**-2)))
-    point = np.append(np.log(-np.log1p(-outcome.mean())), np.zeros(len(centre)))
+    to_natural = _uncorrelated(matrix)
+    columns, slopes = matrix @ to_natural, matrix.shape[1] - 1
+    prior = np.diag(np.append(0.0, np.full(slopes, _SLOPE_PRIOR_SD**-2)))
+    point = np.append(np.log(-np.log1p(-outcome.mean())), np.zeros(slopes))
 
     def rates(at: Floats) -> Floats:
         return np.asarray(np.exp(np.clip(columns @ at, *_LOG_RATE_RANGE)))

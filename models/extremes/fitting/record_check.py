@@ -12,6 +12,7 @@ from scipy.special import bdtr, bdtrc
 
 from models.arrays import Floats, Ints
 from models.base import Notice
+from models.extremes.data.rounding import grid_of
 from models.extremes.fitting.dry_years import yearly_matrix
 from models.extremes.predictors import Predictors
 from models.extremes.result import LevelCheck
@@ -29,10 +30,12 @@ _LONG_RECORD, _TEN_YEAR_SHARES = 48, (0.021, 0.24)
 
 @dataclass(frozen=True)
 class Years:
-    """For each year that counts, the intensity at three levels, and what was observed."""
+    """For each year that counts, the intensity at several levels, and what was observed."""
 
     year: Ints
     at_extreme: Floats
+    at_least: Floats  # at the least value that could have been rounded to the extreme
+    at_most: Floats  # and at the greatest
     at_floor: Floats  # the threshold or censoring level: no milder level can be judged
     at_bound: Floats  # the bound of an amount: no level lies beyond it
     extreme: Floats
@@ -65,22 +68,25 @@ def years_of_record(predictors: Predictors, coefficients: Floats) -> Years | Non
         return np.bincount(group, terms).astype(float)
 
     extreme, floor = highest(values), highest(floors)
-    at_extreme, at_floor = intensity(np.maximum(extreme, floor)), intensity(floor)
+    half_step, at_floor = grid_of(extreme).step / 2, intensity(floor)
+    round_extreme = [
+        intensity(np.maximum(extreme + by, floor)) for by in (0, -half_step, half_step)
+    ]
     at_floor[np.isinf(floor)] = np.inf
     at_bound = np.zeros(len(first))
     if np.isfinite(data.highest):
         at_bound = intensity(np.full(len(first), data.highest))
     watched = np.bincount(group, weights)
     counts = np.bincount(group, values > floors) / watched
-    table = np.array([at_extreme, at_floor, at_bound, extreme, counts])
+    table = np.array([*round_extreme, at_floor, at_bound, extreme, counts])
     kept, year = watched >= _LEAST_COVERAGE * np.median(watched), years[first]
     if data.dry:
         # As in `Intensity`, dry years take the place of what the distribution puts past the bound.
         hazards = predictors.dry_rate(coefficients, yearly_matrix(predictors))
-        table[:3] += hazards[np.searchsorted(np.unique(data.dry.frame_years), year)] - at_bound
+        table[:5] += hazards[np.searchsorted(np.unique(data.dry.frame_years), year)] - at_bound
         kept &= ~np.isin(year, data.dry.years)
         hazard = hazards[data.dry.is_dry]
-        dry = np.broadcast_arrays(hazard, np.inf, hazard, data.highest, np.nan)
+        dry = np.broadcast_arrays(hazard, hazard, hazard, np.inf, hazard, data.highest, np.nan)
         return Years(np.append(year[kept], data.dry.years), *np.hstack([table[:, kept], dry]))
     return Years(year[kept], *table[:, kept])
 
@@ -99,42 +105,50 @@ def _slots(predictors: Predictors) -> tuple[Frame, Ints, Floats, Floats, Floats]
     return frame, years, values, floors, np.ones(len(years))
 
 
-def check_levels(predictors: Predictors, years: Years) -> list[LevelCheck]:
-    """For each period, over the years in which its level lies between the floor and the bound."""
-    checks = []
+def check_record(
+    predictors: Predictors, years: Years | None
+) -> tuple[list[LevelCheck] | None, list[Notice]]:
+    """Each period's count, over the years in which its level lies between floor and bound."""
+    if years is None:
+        return None, []
+    checks, off = [], []
     for period in PERIODS:
         rate = predictors.rate_of_period(period)
         judged = (years.at_floor >= rate) & (years.at_bound < rate)
         if count := int(judged.sum()):
-            checks.append(
-                LevelCheck(
-                    period=period,
-                    years=count,
-                    observed=int((years.at_extreme[judged] < rate).sum()),
-                    expected=count * -np.expm1(-rate),
-                )
+            observed, surely, possibly = (
+                int((each[judged] < rate).sum())
+                for each in (years.at_extreme, years.at_least, years.at_most)
             )
-    return checks
+            expected = count * -np.expm1(-rate)
+            checks.append(
+                LevelCheck(period=period, years=count, observed=observed, expected=expected)
+            )
+            if is_clearly_off(checks[-1], surely, possibly):
+                off.append(checks[-1])
+    return checks, _warnings(predictors, off)
 
 
-def is_clearly_off(check: LevelCheck) -> bool:
-    """Whether the count lies far in a tail of the binomial distribution, or plainly misleads."""
+def is_clearly_off(check: LevelCheck, surely: int, possibly: int) -> bool:
+    """Whether the count lies far in a tail of the binomial distribution, or plainly misleads.
+
+    Had the values not been rounded, it would have been between `surely` and `possibly`.
+    """
     chance, share = check.expected / check.years, check.observed / check.years
-    so_few = bdtr(check.observed, check.years, chance)
-    so_many = bdtrc(check.observed - 1, check.years, chance) if check.observed else 1.0
+    so_few = bdtr(possibly, check.years, chance)
+    so_many = bdtrc(surely - 1, check.years, chance) if surely else 1.0
     if min(so_few, so_many) < _SIGNIFICANCE:
         return True
     fewest, most = _TEN_YEAR_SHARES
     return check.period == 10 and check.years >= _LONG_RECORD and not fewest <= share <= most
 
 
-def record_warnings(predictors: Predictors, checks: list[LevelCheck] | None) -> list[Notice]:
-    """One warning if any level is clearly off, with the likeliest cause for this kind of model."""
+def _warnings(predictors: Predictors, off: list[LevelCheck]) -> list[Notice]:
+    """One for all the levels that are off, with the likeliest cause for this kind of model."""
     faults = [
         f"its {check.period:g}-year level was passed in {check.observed} of {check.years} years, "
         f"where {check.expected:.1f} were expected"
-        for check in checks or []
-        if is_clearly_off(check)
+        for check in off
     ]
     if not faults:
         return []

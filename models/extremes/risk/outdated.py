@@ -4,7 +4,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.base import Notice
-from models.extremes.fitting.record_check import check_levels, record_warnings, years_of_record
+from models.extremes.fitting.record_check import check_record, years_of_record
 from models.extremes.predictors import Predictors
 from models.extremes.result import ExtremesFit
 from models.extremes.spec import BlockSpec
@@ -22,8 +22,7 @@ def outdated_warnings(fit: ExtremesFit, predictors: Predictors, estimate: Floats
             faults.append("ignored `year_start` for ready-made extremes")
     elif predictors.weight < 1:
         faults.append('estimated the extremal index too low, if it was asked to with "auto"')
-    years = years_of_record(predictors, estimate)
-    warnings = record_warnings(predictors, check_levels(predictors, years) if years else None)
+    _, warnings = check_record(predictors, years_of_record(predictors, estimate))
     if faults:
         message = f"This fit is from a version that {' and '.join(faults)}. Fit it again."
         warnings.append(Notice(code="outdated_fit", message=message))

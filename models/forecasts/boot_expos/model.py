@@ -14,6 +14,7 @@ from models.forecasts.boot_expos.fit import (
 from models.forecasts.boot_expos.paths import draw_paths
 from models.forecasts.boot_expos.sieve import Smoothing
 from models.forecasts.boot_expos.spec import BootExpos, BootExposFit
+from models.forecasts.boot_expos.spread import spread_warnings
 from models.forecasts.doubts import quantiles_beyond_sample, wide_bands
 from models.forecasts.judging import TrackRecord, judge
 from models.forecasts.questions import Outlook
@@ -93,8 +94,9 @@ def forecast_boot_expos(
     simultaneous[:, 0] = np.minimum(simultaneous[:, 0], pointwise[:, 0])
     simultaneous[:, 1] = np.maximum(simultaneous[:, 1], pointwise[:, 1])
     warnings = [*header.warnings, *_warnings(record, options, bands.draws, pointwise)]
-    if options.bands:
-        warnings += _band_warnings(record, bands, simultaneous)
+    warnings += spread_warnings(smoothing.innovations, fit.smoothing.cycle)
+    # The quantiles come from the same paths, so these doubts hold without bands too.
+    warnings += _band_warnings(record, bands, simultaneous)
     points, track = smoothing.untransformed(plain).mean(axis=0), None
     if options.track_record:
         track, doubts = _track_record(fit, record, options, header.seed)
