@@ -6,9 +6,10 @@ from models.analyses.fit_questions import ANSWERS
 from models.analyses.index_by_smoothing import boot_expos_paths
 from models.analyses.method import Inputs, Method, NamedSeries, Question
 from models.base import DataError, Frozen
-from models.extremes.fit import check_extremes, fit_extremes
+from models.extremes.fit import fit_extremes
 from models.extremes.index.diagnostic import diagnose_extremal_index
 from models.extremes.index.spec import ExtremalIndex, ExtremalIndexDiagnostic
+from models.extremes.preparation import check_extremes
 from models.extremes.result import ExtremesFit
 from models.extremes.threshold_diagnostic import (
     ThresholdDiagnostic,

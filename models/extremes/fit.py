@@ -10,24 +10,12 @@ from models.extremes.fitting.methods import Outcome, all_coefficients, estimate_
 from models.extremes.fitting.record_check import check_record, years_of_record
 from models.extremes.fitting.resampling import Simulator
 from models.extremes.fitting.summary import information_criteria, parameters_of, peak_counts
-from models.extremes.preparation import (
-    REVISION,
-    check_extremes,
-    kept_covariates,
-    prepare,
-    reopen,
-    sized_problem,
-)
-from models.extremes.result import (
-    Coefficients,
-    ExtremesFit,
-)
+from models.extremes.preparation import REVISION, kept_covariates, prepare, sized_problem
+from models.extremes.result import Coefficients, ExtremesFit
 from models.extremes.spec import ExtremesSpec
 from models.progress import SILENT, Progress
 from models.records.quality import series_warnings
 from models.records.series import Series
-
-__all__ = ["check_extremes", "fit_extremes", "reopen"]
 
 
 def fit_extremes(

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.extremes.ranks import mean_ranks
 from models.extremes.risk.answer import Climate
 from models.extremes.risk.questions import design_life, end_point, value_risk
+from models.numerics.ranks import mean_ranks
 from models.records.series import make_series
 from tests.support.records import diagnostic, distribution_of, fit, fitted, level
 

@@ -13,9 +13,9 @@ from models.extremes.fitting.estimate import by_likelihood
 from models.extremes.fitting.problem import size_problem
 from models.extremes.fitting.record_check import Years
 from models.extremes.predictors import Predictors
-from models.extremes.ranks import mean_ranks
 from models.extremes.result import AndersonDarling, Convergence
 from models.extremes.terms import Frame, Harmonics, is_seasonal
+from models.numerics.ranks import mean_ranks
 
 # Our own rule: three parameters need about five extremes each.
 _SHORT = 15

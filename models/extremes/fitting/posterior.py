@@ -9,10 +9,10 @@ from models.arrays import Floats, in_sign
 from models.base import DataError, listed
 from models.extremes.fitting.estimate import Estimate
 from models.extremes.fitting.problem import Problem
-from models.extremes.ranks import mean_ranks
 from models.extremes.result import Convergence
 from models.extremes.spec import NormalPrior
 from models.numerics.kernels.fitting import run_chain
+from models.numerics.ranks import mean_ranks
 from models.progress import Progress
 
 CHAINS, DRAWS = 4, 1000

@@ -4,7 +4,7 @@ import numpy as np
 
 from models.arrays import Flags, Floats
 from models.base import Notice
-from models.extremes.ranks import mean_ranks
+from models.numerics.ranks import mean_ranks
 
 # With this many times the pool's variance, a 95% interval covers under 88%.
 _TOO_WIDE = 1.6
