@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.largest_reads import peak_of, peaks
+from benchmarks.peaks import peak_of, peaks
 from benchmarks.tools import table
 from tests.support.servers import Api
 

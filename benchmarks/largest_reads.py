@@ -1,82 +1,21 @@
-"""The peak memory of the API and of its children, for uploads and answers at their limits."""
+"""The peak memory of the API and of its children, for changes and answers at their limits."""
 
 import gzip
-import sys
-import tempfile
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import numpy as np
-import psutil
 import pyarrow
 from pyarrow import csv
 
-from benchmarks.tools import table
+from benchmarks.peaks import measure
 from tests.support.grids import as_file, yearly_grid, yearly_heat
 from tests.support.large_batches import large_batch
 from tests.support.records import PAPER_MODEL, as_json, daily
-from tests.support.servers import Api
 
 VALUES = 5_000_000
 EXPORTS = [f"?format={form}" for form in ("json", "csv", "parquet", "netcdf")]
 VIEWS = ["/plot", "/report", "/report?standalone=true"]
-
-
-def peak_of(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
-
-
-@contextmanager
-def peaks(server):
-    """In MB: of the API, and of its largest child that runs no jobs."""
-    api, found, done = psutil.Process(server.process.pid), [0, 0], threading.Event()
-
-    def look():
-        for child in api.children(recursive=True):
-            with suppress(psutil.Error, OSError, IndexError):
-                if "workers.pool_child" not in child.cmdline():
-                    found[1] = max(found[1], peak_of(child))
-
-    def watch():
-        while not done.wait(0.05):
-            look()
-
-    for process in (api, *api.children(recursive=True)):
-        with suppress(OSError):
-            Path(f"/proc/{process.pid}/clear_refs").write_text("5")  # resets the peak
-    (thread := threading.Thread(target=watch)).start()
-    try:
-        yield found
-    finally:
-        done.set()
-        thread.join()
-        found[0] = peak_of(api)
-
-
-class Measured:
-    def __init__(self, server):
-        self.server, self.client, self.rows = server, server.client, []
-
-    def __call__(self, name, method, url, **options):
-        """The answer's `Location`."""
-        began = time.perf_counter()
-        with (
-            peaks(self.server) as found,
-            self.client.stream(method, url, timeout=900, **options) as answer,
-        ):
-            assert answer.is_success, answer.read()
-            size = sum(map(len, answer.iter_bytes())) / 2**20
-        self.rows.append([name, size, time.perf_counter() - began, *found])
-        print(*self.rows[-1], file=sys.stderr)
-        return answer.headers.get("location")
-
-    def each(self, name, url, endings):
-        for ending in endings:
-            self(f"{name}: `{ending}`", "GET", url + ending)
 
 
 def five_minute_values(first, count):
@@ -96,6 +35,11 @@ def of_a_series(measured):
     measured(
         f"{name}: extend", "POST", f"{url}/extend", content=five_minute_values(VALUES - 1000, 1000)
     )
+    half = measured(
+        f"{name}: half", "POST", "/v1/series", content=five_minute_values(0, VALUES // 2)
+    )
+    rest = five_minute_values(VALUES // 2, VALUES // 2)
+    measured(f"{name}: extend by the other half", "POST", f"{half}/extend", content=rest)
     measured(f"{name}: derive", "POST", f"{url}/derive", json={"window": "1d", "statistic": "mean"})
     measured.each(name, url, ["/values", *VIEWS[:2]])
     fit = {"series_id": url.rpartition("/")[2], "model": {"type": "gev"}}
@@ -106,21 +50,6 @@ def of_a_series(measured):
         measured(f"{name}: the last of six fits at once", "POST", "/v1/fits", json=fit)
     as_json = gzip.compress(measured.client.get(f"{url}/values").content, 1)
     measured(f"{name}: upload as JSON", "POST", "/v1/series", content=as_json)
-
-
-def of_stations(measured):
-    """100 stations of 137 years, in one long table."""
-    days = np.datetime64("1885-01-01") + np.arange(VALUES // 100 - 1)
-    columns = {
-        "station": np.repeat([f"USC{number:08}" for number in range(100)], len(days)),
-        "date": np.tile(days, 100),
-        "tmax": np.random.default_rng(0).gumbel(10, 3, 100 * len(days)).round(1),
-    }
-    csv.write_csv(pyarrow.table(columns), sink := pyarrow.BufferOutputStream())
-    content, name = sink.getvalue().to_pybytes(), "five million rows of 100 stations"
-    measured(f"{name}: one of them", "POST", "/v1/series?station=USC00000007", content=content)
-    batch = {"batch": '{"kind": "fit", "request": {"model": {"type": "gev"}}}'}
-    measured(f"{name}: a batch", "POST", "/v1/batches", data=batch, files={"file": content})
 
 
 def of_a_forecast(measured):
@@ -161,21 +90,11 @@ def of_a_dataset(measured):
 
 CASES = {
     "series": of_a_series,
-    "stations": of_stations,
     "forecast": of_a_forecast,
     "batch": of_a_batch,
     "dataset": of_a_dataset,
 }
 
 
-def main():
-    rows = []
-    for name in sys.argv[1:] or CASES:
-        with tempfile.TemporaryDirectory() as folder, Api(folder, answer_megabytes=8000) as server:
-            CASES[name](measured := Measured(server))
-            rows += measured.rows
-    table("At the limits", ["Request", "MB sent", "Seconds", "API, MB", "Child, MB"], rows)
-
-
 if __name__ == "__main__":
-    main()
+    measure(CASES)

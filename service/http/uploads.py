@@ -17,7 +17,7 @@ from models.base import DataError
 from service.examples import CSV_EXAMPLE, DATASET_EXAMPLE, SERIES_EXAMPLES
 from service.http.prefix import own_path
 from service.http.problems import ProblemError, as_problem
-from service.readers.files import check_nesting
+from service.readers.json_text import check_nesting
 from service.readers.options import MOST_BYTES_SENT, MOST_DATASET_BYTES, TooLargeError
 
 MOST_REQUEST_BYTES = 16 * 2**20

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from service.readers.cells import Column
 from service.readers.date_shapes import month_number
-from service.readers.tables import Columns
+from service.readers.held import Rows
 
 # Stands for the column that unrolling adds.
 ADDED = -1
@@ -17,13 +18,15 @@ class Calendar:
     part: str  # "month" or "day"
     columns: list[int]  # in order
 
-    def unrolled(self, rows: Columns, chosen: list[int]) -> Columns:
+    def unrolled(self, rows: Rows, chosen: list[int]) -> Rows:
         """A row for each cell of the `chosen` columns. The first of them takes all the values."""
         count = len(chosen)
-        cells = {i: column.repeat(count) for i, column in rows.cells.items() if i not in chosen}
-        cells[chosen[0]] = np.column_stack([rows.cells[index] for index in chosen]).ravel()
+        cells: dict[int, Column] = {
+            i: column[:].repeat(count) for i, column in rows.cells.items() if i not in chosen
+        }
+        cells[chosen[0]] = np.column_stack([rows.cells[index][:] for index in chosen]).ravel()
         cells[ADDED] = np.tile([str(self.columns.index(i) + 1) for i in chosen], len(rows.lines))
-        return Columns(rows.lines.repeat(count), cells)
+        return Rows(rows.lines.repeat(count), cells)
 
 
 def find_calendar(names: dict[int, str], time: dict[str, int]) -> Calendar | None:

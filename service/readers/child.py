@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from models.base import DataError
+from service.readers.content import Content
 from service.readers.datasets import read_dataset
 from service.readers.options import AmbiguousError, FileOptions
 from service.readers.packed import read_packed
@@ -38,10 +39,11 @@ def _answer(task: str, options: dict[str, Any], **request: Any) -> dict[str, Any
 
 
 def _series(options: FileOptions, path: str, every_station: bool, folder: str) -> dict[str, Any]:
-    packed = read_packed(Path(path), options, every_station)
-    for number, each in enumerate(packed):
+    content, series = Content(Path(path), scratch=Path(folder)), []
+    for number, each in enumerate(read_packed(content, options, every_station)):
         Path(folder, str(number)).write_bytes(each.data)
-    return {"series": [(each.summary, each.error, each.place) for each in packed]}
+        series.append((each.summary, each.error, each.place))
+    return {"series": series}
 
 
 def _dataset(options: FileOptions, path: str, beside: str | None, folder: str) -> dict[str, Any]:

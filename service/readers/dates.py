@@ -1,6 +1,7 @@
 """Columns of dates. Cells are grouped by their shape, and NumPy reads each group's fields."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NoReturn
@@ -8,14 +9,25 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Flags, Ints, Times
+from models.arrays import Flags, Ints, Times, by_blocks, row_blocks
 from models.base import DataError
 from service.readers import day_numbers
-from service.readers.cells import Cells, Place, as_cells, characters, grouped
+from service.readers.cells import (
+    Cells,
+    Column,
+    Place,
+    as_cells,
+    cell_at,
+    characters,
+    derived,
+    grouped,
+    pieces,
+)
 from service.readers.date_shapes import match_date, month_number
 from service.readers.options import AmbiguousError
 
-Fields = dict[str, Ints]
+Field = NDArray[np.signedinteger]  # of few bytes, in a long column
+Fields = dict[str, Field]
 
 _DEFAULTS = {"year": 0, "month": 1, "day": 1, "hour": 0, "minute": 0, "second": 0, "offset": 0}
 _ORDERS = {"dmy": ("first", "other"), "mdy": ("other", "first")}
@@ -30,18 +42,18 @@ class Dates:
 
 
 def parse_dates(
-    cells: Cells, place: Place, date_format: str | None = None, shifts: Ints | None = None
+    cells: Column, place: Place, date_format: str | None = None, shifts: Field | None = None
 ) -> Dates:
     """`shifts` are seconds ahead of standard time."""
 
     def describe(row: int) -> str:
-        return f"{place(row)} is {str(written[row])[:40]!r}"
+        return f"{place(row)} is {cell_at(written, row)[:40]!r}"
 
     written = cells
     if date_format in day_numbers.FORMATS:
         return Dates(day_numbers.from_numbers(cells, describe, date_format), date_format)
     if date_format is None and _are_split_years(cells):
-        years = {"year": cells.astype("U4").astype(np.int64)}
+        years = {"year": cells[:].astype("U4").astype(np.int64)}
         return Dates(assemble(years, describe), "the first of two years")
     if date_format and date_format not in (*_ORDERS, "iso"):
         cells = _reformatted(cells, describe, date_format)
@@ -50,7 +62,9 @@ def parse_dates(
         fields["offset"] = shifts
     if not order_matters.any():
         # Seconds and decimal years look like dates that mostly do not exist.
-        numbers = date_format is None and cells.size and day_numbers.likely_format(cells[0])
+        numbers = (
+            date_format is None and len(cells) and day_numbers.likely_format(cell_at(cells, 0))
+        )
         if numbers and 4 * np.count_nonzero(~exist(fields)) > len(cells):
             _refuse_if_numbers(cells, describe)
         return Dates(assemble(fields, describe), date_format or "unambiguous")
@@ -77,14 +91,15 @@ def parse_dates(
     return Dates(times, order)
 
 
-def _are_split_years(cells: Cells) -> bool:
+def _are_split_years(cells: Column) -> bool:
     """Water years and seasons, as in 1950/51. From 2001-02 to 2011-12 they could be months."""
 
     def is_split(cell: str) -> bool:
         found = _SPLIT_YEAR.fullmatch(cell)
         return found is not None and str(int(found[1]) + 1).endswith(found[2])
 
-    return all(map(is_split, cells)) and any(not 1 <= int(cell[5:]) <= 12 for cell in cells)
+    split = all(is_split(cell) for piece in pieces(cells) for cell in piece)
+    return split and any(not 1 <= int(cell[5:]) <= 12 for cell in cells[:])
 
 
 def _swapped_back(fields: Fields, converted: Flags, times: Times) -> Times | None:
@@ -108,30 +123,34 @@ def _swapped_back(fields: Fields, converted: Flags, times: Times) -> Times | Non
 
 def assemble(given: Fields, describe: Place) -> Times:
     """From a year and any finer fields."""
-    fields = _with_defaults(given)
-    if not (valid := exist(fields)).all():
+    if not (valid := exist(given)).all():
         raise DataError(
             f"{describe(int(valid.argmin()))}, which is not a date that exists. Correct it."
         )
-    days = _month_bounds(fields)[0].view("datetime64[D]") + (fields["day"] - 1)
-    local = (
-        days.astype("datetime64[s]")
-        + 3600 * fields["hour"]
-        + 60 * fields["minute"]
-        + fields["second"]
-    )
+    local = by_blocks(lambda rows: _moments(_wide(given, rows)), len(valid))
+    offsets = given.get("offset", np.zeros(1, np.int64))
     # Dates stay as written. Hours move to standard time, so that none repeats in autumn.
-    if len(local) and np.ptp(fields["offset"]) and len(np.unique(days)) < len(days):
-        local = local - (fields["offset"] - fields["offset"].min())
-    return np.asarray(local)
+    if len(local) and np.ptp(offsets):
+        by_day = {name: field for name, field in given.items() if name in ("year", "month", "day")}
+        if len(np.unique(assemble(by_day, describe))) < len(local):
+            local -= offsets - offsets.min()
+    return local
 
 
-def _with_defaults(given: Fields) -> Fields:
-    shape = given["year"].shape
-    return {name: np.broadcast_to(value, shape) for name, value in (_DEFAULTS | given).items()}
+def _wide(given: Fields, rows: slice) -> dict[str, Ints]:
+    """Some rows of every field, in integers that seconds fit in."""
+    shape = given["year"][rows].shape
+    own = {name: field[rows].astype(np.int64) for name, field in given.items()}
+    return {name: np.broadcast_to(value, shape) for name, value in (_DEFAULTS | own).items()}
 
 
-def _month_bounds(fields: Fields) -> tuple[Ints, Ints]:
+def _moments(fields: dict[str, Ints]) -> Times:
+    days = _month_bounds(fields)[0] + fields["day"] - 1
+    seconds = 86_400 * days + 3600 * fields["hour"] + 60 * fields["minute"] + fields["second"]
+    return np.asarray(seconds.view("datetime64[s]"))
+
+
+def _month_bounds(fields: dict[str, Ints]) -> tuple[Ints, Ints]:
     """The first day of each month and of the next, from a table: NumPy's calendar is slow."""
     low, high = 12 * -1970, 12 * (10_000 - 1970)
     months = np.clip(12 * (fields["year"] - 1970) + fields["month"] - 1, low, high)
@@ -142,7 +161,10 @@ def _month_bounds(fields: Fields) -> tuple[Ints, Ints]:
 
 
 def exist(given: Fields) -> Flags:
-    fields = _with_defaults(given)
+    return by_blocks(lambda rows: _exist(_wide(given, rows)), len(given["year"]))
+
+
+def _exist(fields: dict[str, Ints]) -> Flags:
     start, end = _month_bounds(fields)
     limits: dict[str, tuple[int, int | Ints]] = {
         "year": (1, 9999),
@@ -159,19 +181,17 @@ def exist(given: Fields) -> Flags:
     )
 
 
-def _fields(cells: Cells, describe: Place, date_format: str | None) -> tuple[Fields, Flags, bool]:
+def _fields(cells: Column, describe: Place, date_format: str | None) -> tuple[Fields, Flags, bool]:
     """Each field; where day and month could be either way round; and if those are all dotted."""
-    fields = {
-        name: np.full(len(cells), value)
+    fields: Fields = {
+        name: np.full(len(cells), value, np.int32 if name == "offset" else np.int16)
         for name, value in (_DEFAULTS | {"first": 0, "other": 0}).items()
     }
-    order_matters, dotted, kinds = np.zeros(len(cells), dtype=bool), True, {}
-    for shape, rows in grouped(_shapes(cells)).items():
+    order_matters, dotted, kinds = np.zeros(len(cells), dtype=bool), True, dict[bool, int]()
+    for shape, row, every, codes in _by_shape(cells):
         found = match_date(shape)
         if found is None or (date_format == "iso" and not re.match("9999(-|T|$)", shape)):
-            _refuse(cells, int(rows[0]), describe, date_format)
-        every = slice(None) if len(rows) == len(cells) else rows  # a slice copies nothing
-        codes = characters(cells)[every]
+            _refuse(cells, row, describe, date_format)
         parts = {name: text for name, text in found.groupdict().items() if text}
         numbers = {
             name: _number(codes[:, slice(*found.span(name))])
@@ -181,7 +201,7 @@ def _fields(cells: Cells, describe: Place, date_format: str | None) -> tuple[Fie
         if len(parts["year"]) == 2:
             if date_format is None:
                 problem = (
-                    f"{describe(rows[0])}, with a year of two digits. With a format, "
+                    f"{describe(row)}, with a year of two digits. With a format, "
                     f"such years are put in the last hundred."
                 )
                 raise AmbiguousError("date_format", problem, ["dmy", "mdy"])
@@ -190,13 +210,24 @@ def _fields(cells: Cells, describe: Place, date_format: str | None) -> tuple[Fie
             fields[name][every] = values
         order_matters[every] = "first" in parts
         dotted &= parts.get("mark", ".").startswith(".")
-        kinds["day" in parts or "first" in parts] = rows[0]
+        kinds.setdefault("day" in parts or "first" in parts, row)
     if len(kinds) > 1:
         raise DataError(f"{describe(kinds[False])}, which lacks the day that other dates have.")
     return fields, order_matters, dotted
 
 
-def _refuse(cells: Cells, row: int, describe: Place, date_format: str | None) -> NoReturn:
+def _by_shape(cells: Column) -> Iterator[tuple[str, int, slice | Ints, NDArray[np.uint32]]]:
+    """Groups of cells: their shape, their first row, all their rows and their characters."""
+    for block in row_blocks(len(cells)):
+        codes = characters(piece := cells[block])
+        for shape, rows in grouped(_shapes(piece)).items():
+            if len(rows) == len(piece):
+                yield shape, block.start, block, codes  # a slice copies nothing
+            else:
+                yield shape, block.start + int(rows[0]), block.start + rows, codes[rows]
+
+
+def _refuse(cells: Column, row: int, describe: Place, date_format: str | None) -> NoReturn:
     if date_format == "iso":
         raise DataError(f"{describe(row)}, which is not a date. Write it as 2020-07-31.")
     _refuse_if_numbers(cells, describe)
@@ -205,7 +236,7 @@ def _refuse(cells: Cells, row: int, describe: Place, date_format: str | None) ->
     )
 
 
-def _refuse_if_numbers(cells: Cells, describe: Place) -> None:
+def _refuse_if_numbers(cells: Column, describe: Place) -> None:
     kinds = [day_numbers.likely_format(cell) for cell in cells[:: len(cells) // 20 + 1].tolist()]
     if all(kinds):
         likeliest = max(kinds, key=kinds.count) or ""
@@ -226,7 +257,7 @@ def _number(codes: NDArray[np.uint32]) -> Ints:
     return number - int("1" * codes.shape[1]) * ord("0")
 
 
-def _completed(numbers: Fields, parts: dict[str, str]) -> Fields:
+def _completed(numbers: dict[str, Ints], parts: dict[str, str]) -> dict[str, Ints]:
     if "name" in parts:
         numbers["month"] = np.array(month_number(parts["name"]))
     if "quarter" in parts:
@@ -246,14 +277,14 @@ def in_last_century(years: Ints) -> Ints:
     return now - (now - years) % 100
 
 
-def _reformatted(cells: Cells, describe: Place, date_format: str) -> Cells:
+def _reformatted(column: Column, describe: Place, date_format: str) -> Column:
     if not re.search("%[YyG]", date_format):
         raise DataError(
             f"`date_format` is {date_format!r}. Use dmy, mdy, "
             f"{', '.join(day_numbers.FORMATS)}, or a pattern with %Y."
         )
-    texts = []
-    for row, cell in enumerate(cells.tolist()):
+
+    def as_iso(cell: str, row: int) -> str:
         try:
             moment = datetime.strptime(cell, date_format)
             if "%y" in date_format:
@@ -262,5 +293,10 @@ def _reformatted(cells: Cells, describe: Place, date_format: str) -> Cells:
             raise DataError(
                 f"{describe(row)}, which does not fit the `date_format` {date_format!r}."
             ) from None
-        texts.append(moment.isoformat())
-    return as_cells(texts)
+        return moment.isoformat()
+
+    return derived(
+        lambda cells, rows: as_cells(list(map(as_iso, cells.tolist(), rows.tolist()))),
+        column,
+        np.arange(len(column)),
+    )

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from models.arrays import Floats, Ints, Times
+from models.arrays import Floats, Ints, Times, by_blocks
 from models.base import DataError
-from service.readers.cells import Cells, Place, first_row, spellings
+from service.readers.cells import Cells, Column, Place, spellings
 
 # What each usually looks like, and the range that it may have.
 FORMATS = {
@@ -15,6 +15,7 @@ FORMATS = {
     "unix_ms": (r"-?\d{11,13}", -6e13, 2.5e14),
     "decimal_year": (r"[12]\d{3}\.\d+", 1, 9999),
 }
+_PLAIN = re.compile(r"-?[0-9]+([.,][0-9]*)?(e0)?")
 
 
 def likely_format(cell: str) -> str | None:
@@ -27,24 +28,27 @@ def days_in(years: Times) -> Ints:
     return np.asarray(length, dtype=np.int64)
 
 
-def from_numbers(cells: Cells, describe: Place, kind: str) -> Times:
-    distinct, which = spellings(cells)
-    plain = re.compile(r"-?[0-9]+([.,][0-9]*)?(e0)?")
-    numbers = np.array(
-        [float(c.replace(",", ".")) if plain.fullmatch(c) else np.nan for c in distinct]
-    )
+def from_numbers(cells: Column, describe: Place, kind: str) -> Times:
+    numbers = by_blocks(lambda rows: _plain_numbers(cells[rows]), len(cells))
     _, low, high = FORMATS[kind]
     if not (fine := (low <= numbers) & (numbers <= high)).all():
-        row = first_row(cells, distinct[int(fine.argmin())])
+        row = int(fine.argmin())
         raise DataError(f"{describe(row)}, which is no {kind} date. Check `date_format`.")
     if kind == "decimal_year":
-        return np.asarray(_from_decimal_years(numbers).astype("datetime64[s]")[which])
+        distinct, which = np.unique(numbers, return_inverse=True)
+        return np.asarray(_from_decimal_years(distinct).astype("datetime64[s]")[which])
     if kind == "excel":
         # Excel counts a 29 February 1900 that never was, so its earlier serials are a day off.
         origin, seconds = "1899-12-30", 86_400 * (numbers + (numbers < 60))
     else:
         origin, seconds = "1970-01-01", numbers / (1000 if kind == "unix_ms" else 1)
-    return np.asarray(np.datetime64(origin, "s") + np.round(seconds).astype(np.int64)[which])
+    return np.asarray(np.datetime64(origin, "s") + np.round(seconds).astype(np.int64))
+
+
+def _plain_numbers(cells: Cells) -> Floats:
+    distinct, which = spellings(cells)
+    numbers = [float(c.replace(",", ".")) if _PLAIN.fullmatch(c) else np.nan for c in distinct]
+    return np.array(numbers, dtype=float)[which]
 
 
 def _from_decimal_years(numbers: Floats) -> Times:

@@ -1,24 +1,22 @@
 """Reading an upload, whatever its format."""
 
-import json
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
-
-import numpy as np
-from pydantic import BaseModel, ValidationError
+from typing import Any
 
 from models.base import DataError
-from service.http.validation import explain
-from service.readers import binary, containers
-from service.readers.joining import files_within, joined_stations
+from service.readers import containers
+from service.readers.content import Content
+from service.readers.decoding import Text, decode
+from service.readers.joining import MOST_FILES, file_starts, files_from, joined_stations
 from service.readers.json_series import SeriesBody, read_json
-from service.readers.long_json import read_long_json
+from service.readers.json_text import NotJsonError, parsed_json, validated
+from service.readers.long_json import long_records, long_series
 from service.readers.names import key
 from service.readers.netcdf import netcdf_stations
 from service.readers.options import (
-    MOST_NESTING,
     AmbiguousError,
     FileOptions,
     NotAFileError,
@@ -26,15 +24,17 @@ from service.readers.options import (
     check_count,
 )
 from service.readers.other_formats import refuse_other_formats
+from service.readers.parquet import parquet_table
 from service.readers.providers import open_meteo, tides
 from service.readers.providers.ghcn import ghcn_table
 from service.readers.reading import Reading, Station
+from service.readers.records import records_table
 from service.readers.sections import section_table
 from service.readers.shaping import as_asked
-from service.readers.slices import read_in_slices
 from service.readers.table_series import table_stations
 from service.readers.tables import Table
 from service.readers.text import text_table
+from service.readers.workbooks import workbook_table
 
 NETCDF_MARKS, _PARQUET, _OLD_EXCEL = (
     (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
@@ -43,12 +43,10 @@ NETCDF_MARKS, _PARQUET, _OLD_EXCEL = (
 )
 BINARY_MARKS = (*NETCDF_MARKS, _PARQUET, _OLD_EXCEL, containers.GZIP, containers.ZIP)
 _JSON = re.compile(r'\A\s*(\{|\[\s*[\d{\["-].*[,\]]|\[\s*\n)|"(time|values|curves)" *: *\[')
-_MOST_FILES = 2000
-_LONG_BYTES = 32 * 2**20
-Model = TypeVar("Model", bound=BaseModel)
+_LONG_JSON_BYTES = 8 * 2**20
 
 
-def read_file(content: bytes, options: FileOptions) -> Reading:
+def read_file(content: Content, options: FileOptions) -> Reading:
     stations = read_stations(content, options)
     if options.station is not None:
         asked = options.station
@@ -73,7 +71,9 @@ def read_file(content: bytes, options: FileOptions) -> Reading:
     return stations[0].read()
 
 
-def read_stations(content: bytes, options: FileOptions, in_a_batch: bool = False) -> list[Station]:
+def read_stations(
+    content: Content, options: FileOptions, in_a_batch: bool = False
+) -> list[Station]:
     """At least one. Each is read only when asked, so that one bad station spoils no other."""
     return scaled_stations(_stations(content, options, in_a_batch), options)
 
@@ -87,7 +87,7 @@ def _as_asked(station: Station, options: FileOptions) -> Reading:
     return as_asked(station.read(), options)
 
 
-def _stations(content: bytes, options: FileOptions, in_a_batch: bool) -> list[Station]:
+def _stations(content: Content, options: FileOptions, in_a_batch: bool) -> list[Station]:
     account: dict[str, Any] = {"format": "text"}
     try:
         content = containers.unpack(content, options, account)
@@ -104,10 +104,6 @@ def _stations(content: bytes, options: FileOptions, in_a_batch: bool) -> list[St
         return joined_stations(files, apart, packing="zip")
     if content.startswith(NETCDF_MARKS):
         return netcdf_stations(content, options, account, cells_too=in_a_batch)
-    if len(content) > _LONG_BYTES and (
-        long := _long_station(content, options, account, in_a_batch)
-    ):
-        return [long]
     try:
         stations = _stations_of_one(content, options, account, in_a_batch)
     except DataError as error:
@@ -127,39 +123,24 @@ def _stations(content: bytes, options: FileOptions, in_a_batch: bool) -> list[St
     return [replace(stations[0], read=read)]
 
 
-def _long_station(
-    content: bytes, options: FileOptions, account: dict[str, Any], in_a_batch: bool
-) -> Station | None:
-    """With less memory, if the file allows."""
-    if content.startswith(BINARY_MARKS) or b"\0" in content[:4096]:
-        return None
-    if not content[:100].lstrip().startswith(b"{"):
-        return read_in_slices(
-            content, lambda text: _stations_of_one(text, options, {**account}, in_a_batch)
-        )
-    reading = read_long_json(
-        content, lambda text: _json_body(parsed_json(containers.decode(text, None)[0]), options)
-    )
-    return Station([], lambda: reading) if reading else None
-
-
 def _stations_end_to_end(
-    content: bytes, options: FileOptions, in_a_batch: bool, refusal: DataError
+    content: Content, options: FileOptions, in_a_batch: bool, refusal: DataError
 ) -> list[Station]:
     """A text that does not read as one table may be several files. If not, `refusal` stands."""
-    if content.startswith(BINARY_MARKS) or type(refusal) is not DataError:
+    if content.startswith(BINARY_MARKS) or type(refusal) not in (DataError, NotJsonError):
         raise refusal
     try:
-        texts = files_within(containers.decode(content, options.encoding)[0])
+        text = decode(content, options.encoding)[0]
+        starts = file_starts(text)
     except DataError:
         raise refusal from None
-    if not 1 < len(texts) <= _MOST_FILES:
+    if not 1 < len(starts) <= MOST_FILES:
         raise refusal
     own = options.model_copy(update={"encoding": "utf-8", "part": None})
     account = {"format": "text"}
     files = {
-        f"table {number}": partial(_stations_of_one, text.encode(), own, {**account}, in_a_batch)
-        for number, text in enumerate(texts, 1)
+        f"table {number}": partial(_stations_of_one, part, own, {**account}, in_a_batch)
+        for number, part in enumerate(map(content.derived, files_from(text, starts)), 1)
     }
 
     def read(station: Station) -> Reading:
@@ -172,82 +153,44 @@ def _stations_end_to_end(
 
 
 def _stations_of_one(
-    content: bytes, options: FileOptions, account: dict[str, Any], in_a_batch: bool
+    content: Content, options: FileOptions, account: dict[str, Any], in_a_batch: bool
 ) -> list[Station]:
-    found = _table_or_document(content, options, account)
+    found = _table_or_series(content, options, account)
     if not isinstance(found, Table):
-        return [Station([], lambda: read_json(_json_body(found, options)))]
+        return [Station([], found)]
     stations = table_stations(found, options, account, in_a_batch)
     if not stations:
         raise DataError("The table has no rows with a date. Check the file, or set `time`.")
     return stations
 
 
-def table_in(content: bytes, options: FileOptions, account: dict[str, Any]) -> Table:
+def table_in(content: Content, options: FileOptions, account: dict[str, Any]) -> Table:
     """Of an unpacked file that is not NetCDF."""
-    if not isinstance(found := _table_or_document(content, options, account), Table):
+    if not isinstance(found := _table_or_series(content, options, account), Table):
         raise DataError("The JSON is not a table. Send a list of objects, one for each row.")
     return found
 
 
-def _table_or_document(content: bytes, options: FileOptions, account: dict[str, Any]) -> Any:
+def _table_or_series(
+    content: Content, options: FileOptions, account: dict[str, Any]
+) -> Table | Callable[[], Reading]:
     if content.startswith((containers.ZIP, _OLD_EXCEL)):
         named_the_file = options.part == account.get("part")
         own = options.model_copy(update={"part": None}) if named_the_file else options
-        return binary.workbook_table(content, own)
+        return workbook_table(content, own)
     if content.startswith(_PARQUET):
-        return binary.parquet_table(content)
+        return parquet_table(content)
     refuse_other_formats(content)
-    text, account["encoding"] = containers.decode(content, options.encoding)
-    if _JSON.search(text[:2000]):
-        return _json_table(document := parsed_json(text), options) or document
-    check_count(text.count("\n"))
+    text, account["encoding"] = decode(content, options.encoding)
+    if _JSON.search(text.head[:2000]):
+        return _in_json(text, options, len(content) > _LONG_JSON_BYTES)
+    check_count(text.end[0])
     return (
         ghcn_table(text, options)
         or open_meteo.csv_table(text, options)
         or section_table(text, options)
         or text_table(text)
     )
-
-
-def check_nesting(content: bytes) -> None:
-    brackets = np.frombuffer(re.sub(rb'"(?:[^"\\]|\\.)*+"?|[^\[\]{}"]++', b"", content), np.uint8)
-    # In ASCII, [ and { have their second bit set, and ] and } do not.
-    if np.cumsum((brackets & 2).astype(np.int32) - 1).max(initial=0) > MOST_NESTING:
-        raise DataError(
-            f"The JSON is nested more than {MOST_NESTING} deep. See /docs for its form."
-        )
-
-
-def parsed_json(text: str) -> Any:
-    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(found := dict(pairs)) < len(pairs):
-            names = [name for name, _ in pairs]
-            raise DataError(
-                f"The JSON has the key {next(n for n in names if names.count(n) > 1)[:60]!r} "
-                f"twice. Keep one."
-            )
-        return found
-
-    check_count(text.count(",") // 4)
-    check_nesting(text.encode())
-    try:
-        return json.loads(text, object_pairs_hook=no_repeats)
-    except DataError:
-        raise
-    except ValueError as error:
-        raise DataError(f"The body is not valid JSON: {error}.") from None
-
-
-def validated(model: type[Model], document: Any) -> Model:
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        raise DataError(
-            explain(
-                [entry | {"loc": ("body", *entry["loc"])} for entry in error.errors()], document
-            )
-        ) from None
 
 
 def _json_body(document: Any, options: FileOptions) -> SeriesBody:
@@ -263,10 +206,17 @@ def _json_body(document: Any, options: FileOptions) -> SeriesBody:
     )
 
 
-def _json_table(document: Any, options: FileOptions) -> Table | None:
+def _in_json(text: Text, options: FileOptions, long: bool) -> Table | Callable[[], Reading]:
+    body_of = partial(_json_body, options=options)
+    if long and text.head.lstrip().startswith("[") and (table := long_records(text)):
+        return table
+    if long and (series := long_series(text, body_of)):
+        return series
+    document = parsed_json(text.whole())
     if isinstance(document, list) and document and all(isinstance(row, dict) for row in document):
-        return binary.records_table(document)
-    return open_meteo.json_table(document, options) or tides.json_table(document)
+        return records_table(document.__iter__)
+    table = open_meteo.json_table(document, options) or tides.json_table(document)
+    return table or (lambda: read_json(body_of(document)))
 
 
 def _loose(name: str) -> str:

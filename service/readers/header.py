@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from models.base import DataError, Notice
 from service.readers.date_shapes import date_precision, month_number
@@ -29,11 +29,13 @@ _MOST_COLUMNS = 12_000
 _OF_ONE_COLUMN = re.compile(r"# *column \d+\W", re.I)
 
 
-def grid_table(cells: list[Row]) -> Table:
+def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
     """From a sheet, or anything else that is already in cells."""
-    return locate(
-        cells[:HEAD_LINES], lambda start: in_blocks(enumerate(cells[start:], start + 1)), None, None
-    )
+
+    def blocks(start: int) -> Blocks:
+        return in_blocks(islice(enumerate(rows(), 1), start, None))
+
+    return locate(list(islice(rows(), HEAD_LINES)), blocks, None, None)
 
 
 def locate(

@@ -11,6 +11,7 @@ from queue import Empty, Full, Queue
 from typing import Any
 
 from models.base import DataError
+from service.readers.content import Content
 from service.readers.files import BINARY_MARKS
 from service.readers.options import (
     AmbiguousError,
@@ -72,10 +73,9 @@ _spare: Queue[_Child] = Queue(maxsize=1)
 
 
 def read_upload(path: Path, options: FileOptions, every_station: bool = False) -> list[Packed]:
-    with path.open("rb") as file:
-        plain = not file.read(8).startswith(BINARY_MARKS)
-    if plain and path.stat().st_size < _SMALL_BYTES:
-        return read_packed(path, options, every_station)
+    content = Content(path)
+    if len(content) < _SMALL_BYTES and not content.startswith(BINARY_MARKS):
+        return list(read_packed(Content(content.whole()), options, every_station))
     with tempfile.TemporaryDirectory() as folder:
         answer = _answer(
             "series", options, path=str(path), every_station=every_station, folder=folder

@@ -1,33 +1,57 @@
 """Several files as one record, if they hold the same columns for different times."""
 
 import re
+from bisect import bisect
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 
 import numpy as np
 
 from models.base import DataError, Notice, listed
 from models.records.series import make_series
+from service.readers.decoding import Text
 from service.readers.names import key
 from service.readers.options import AmbiguousError, EmptyError, check_count
 from service.readers.reading import Reading, Station
 from service.readers.rows import names_times
 
+MOST_FILES, _MOST_TITLES = 2000, 100
 # Lines that start with no digit, after one that does.
-_BETWEEN_ROWS = re.compile(r'^[ \t"]*\d.*\n((?:(?![ \t"]*\d).*\n){1,100})', re.M)
+_BETWEEN_ROWS = re.compile(rf'^[ \t"]*\d.*\n((?:(?![ \t"]*\d).*\n){{1,{_MOST_TITLES}}})', re.M)
+_WORDS = re.compile(r'[\s,;|"]+')
 
 
-def files_within(text: str) -> list[str]:
+def file_starts(text: Text) -> list[int]:
     """Of files that were put end to end: each further header starts one, with its titles."""
-    starts = [
-        found.start(1)
-        for found in _BETWEEN_ROWS.finditer(text)
-        if any(names_times(re.split(r'[\s,;|"]+', line.strip())) for line in found[1].split("\n"))
-    ]
-    return [text[start:end] for start, end in pairwise([0, *starts, len(text)])]
+    starts, window, first = {0}, "", 0
+    for piece in text.pieces():
+        # Lines before the piece are looked at again, as a header may begin there.
+        kept = "\n".join(window.rsplit("\n", _MOST_TITLES + 2)[-_MOST_TITLES - 2 :])
+        first, window = first + len(window) - len(kept), kept + piece
+        for found in _BETWEEN_ROWS.finditer(window):
+            if any(names_times(_WORDS.split(line.strip())) for line in found[1].split("\n")):
+                starts.add(first + found.start(1))
+        if len(starts) > MOST_FILES:
+            break
+    return sorted(starts)
+
+
+def files_from(text: Text, starts: list[int]) -> Iterator[Iterator[bytes]]:
+    """The chunks of each, in UTF-8. A file must be taken whole before the next."""
+
+    def numbered() -> Iterator[tuple[int, str]]:
+        first = 0
+        for chunk in text.chunks():
+            cuts = [first, *(start for start in starts if first < start < first + len(chunk))]
+            for start, end in pairwise([*cuts, first := first + len(chunk)]):
+                yield bisect(starts, start), chunk[start - cuts[0] : end - cuts[0]]
+
+    for _, parts in groupby(numbered(), itemgetter(0)):
+        yield (part.encode() for _, part in parts)
 
 
 def joined_stations(

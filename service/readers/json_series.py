@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from models.arrays import Floats, Times
 from models.base import DataError, Frozen
 from models.records.sampling import Duration, seconds_in
 from models.records.series import Derivation, make_series, without_idle_rows
-from service.readers.cells import as_cells
+from service.readers.cells import Cells, Column, as_cells
 from service.readers.date_shapes import LONGEST_DATE
 from service.readers.dates import parse_dates
 from service.readers.options import check_count
@@ -56,19 +57,28 @@ def read_json(body: SeriesBody) -> Reading:
                 f"{len(body.curves[0])}. Fill the shorter curves with null."
             )
     check_count(sum(map(len, [body.values or [], *(body.curves or [])])))
-    time = None
-    if body.time is not None:
-        texts = [text if isinstance(text, str) else f"{text:04}" for text in body.time]
-        # One long text would set the width of every cell.
-        texts = [text if len(text) <= LONGEST_DATE else f"{text[:9]}…" for text in texts]
-        time = parse_dates(as_cells(texts), lambda row: f"`time[{row}]`", "iso").times
+    time = None if body.time is None else times_of(time_cells(body.time))
     values = np.array(body.values if body.curves is None else body.curves, dtype=float)
     covariates = {name: np.array(part, dtype=float) for name, part in body.covariates.items()}
-    return reading_of(body, values, time, covariates)
+    return reading_of(body, values, time, covariates, body.historic)
+
+
+def time_cells(times: list[str | int]) -> Cells:
+    texts = [text if isinstance(text, str) else f"{text:04}" for text in times]
+    # One long text would set the width of every cell.
+    return as_cells([text if len(text) <= LONGEST_DATE else f"{text[:9]}…" for text in texts])
+
+
+def times_of(cells: Column) -> Times:
+    return parse_dates(cells, lambda row: f"`time[{row}]`", "iso").times
 
 
 def reading_of(
-    body: SeriesBody, values: Floats, time: Times | None, covariates: dict[str, Floats]
+    body: SeriesBody,
+    values: Floats,
+    time: Times | None,
+    covariates: dict[str, Floats],
+    historic: ArrayLike | None,
 ) -> Reading:
     """With the body's long lists as arrays."""
     series = make_series(
@@ -77,7 +87,7 @@ def reading_of(
         unit=body.unit,
         grid=None if body.grid is None else np.array(body.grid),
         covariates=covariates,
-        historic=None if body.historic is None else np.array(body.historic, dtype=bool),
+        historic=None if historic is None else np.array(historic, dtype=bool),
     )
     series = replace(
         series, derivation=Derivation(seconds_in(body.window)) if body.window else None

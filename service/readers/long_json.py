@@ -1,70 +1,146 @@
-"""A very long JSON series, read a slice at a time: as objects, its lists take a gigabyte."""
+"""Very long JSON, parsed a slice at a time: as objects, its lists take a gigabyte.
+
+A slice ends at a comma. One that ends inside a text or an entry does not parse, and the caller
+then parses the whole, as it does to name any fault of grammar.
+"""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from types import NoneType
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
+from numpy.typing import NDArray
 
-from service.readers.cells import as_cells
-from service.readers.date_shapes import LONGEST_DATE
-from service.readers.dates import parse_dates
-from service.readers.json_series import Numbers, SeriesBody, reading_of
+from models.base import DataError
+from service.readers.decoding import Text
+from service.readers.held import HeldCells
+from service.readers.json_series import SeriesBody, reading_of, time_cells, times_of
+from service.readers.json_text import NotJsonError, parsed_json
 from service.readers.options import check_count
 from service.readers.reading import Reading
-from service.readers.slices import cuts, may_lack_standard_time
+from service.readers.records import records_table
+from service.readers.tables import Table
 
-_LONG_LIST = re.compile(rb"(?<=\[)[^\[\]{}]{10000,}+(?=\])")
-_NUMBERS, _TEXTS = TypeAdapter(Numbers), TypeAdapter(list[str])
+SLICE_CHARACTERS = 2**20
+_LONG_LIST = re.compile(rb"\[[^\[\]{}]{10000,}+\]")
+_STAND_IN = "\0"  # no text holds it
+_BETWEEN_RECORDS = re.compile(r"(?s)(.*\})\s*,\s*(\{.*)")
+_ENTRIES: dict[str, tuple[set[type], str]] = {
+    "values": ({float, int, NoneType}, "a number or null"),
+    "time": ({str, int}, 'a date, such as "2020-07-31"'),
+    "historic": ({bool}, "true or false"),
+}
+_Span = tuple[int, int]
 
 
-def read_long_json(content: bytes, body_in: Callable[[bytes], SeriesBody]) -> Reading | None:
-    """None for curves, and for any fault, which reading it whole will name."""
-    spans = [found.span() for found in _LONG_LIST.finditer(content)]
-    edges = [0, *(edge for span in spans for edge in span), len(content)]
-    between = [content[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)]
-    if not spans or sum(map(len, between)) > 2**20:
+def long_records(text: Text) -> Table | None:
+    """Of a list of objects."""
+
+    def records() -> Iterator[dict[str, Any]]:
+        rest = ""
+        for chunk in text.chunks():
+            if len(rest := rest + chunk) < SLICE_CHARACTERS:
+                continue
+            if not (found := _BETWEEN_RECORDS.match(rest)):
+                raise NotJsonError
+            yield from _objects(f"{found[1]}]")
+            rest = f"[{found[2]}"
+        yield from _objects(rest)
+
+    try:
+        return records_table(records)
+    except NotJsonError:
+        return None
+
+
+def _objects(text: str) -> list[dict[str, Any]]:
+    entries = parsed_json(text)
+    if not isinstance(entries, list) or not all(isinstance(each, dict) for each in entries):
+        raise NotJsonError
+    return entries
+
+
+def long_series(file: Text, body_of: Callable[[Any], SeriesBody]) -> Callable[[], Reading] | None:
+    """None for curves, and for any other document. The answer no longer holds the text."""
+    text = bytearray()  # in a `str`, one wide letter makes all of them wide
+    for chunk in file.chunks():
+        text += chunk.encode()
+    spans = [found.span() for found in _LONG_LIST.finditer(text)]
+    if not spans or len(text) - sum(end - start for start, end in spans) > SLICE_CHARACTERS:
         return None
     try:
-        # Each long list stands as its own number.
-        body = body_in(
-            b"".join(b"%b%d" % (text, n) for n, text in enumerate(between[:-1])) + between[-1]
-        )
-        lists: list[Any] = [body.values, *body.covariates.values(), *[body.time] * bool(body.time)]
-        if (
-            body.curves
-            or body.grid
-            or body.historic
-            or sorted(lists) != [[n] for n in range(len(spans))]
-        ):
+        document, lists = _outline(text, spans)
+        if len(lists) < len(spans) or "values" not in lists:
             return None
-        own = [spans[int(number)] for (number,) in lists]
-        check_count(content.count(b",", *own[0]) + 1)
-        time = _listed(content, own.pop(), _times) if body.time else None
-        values, *others = (_listed(content, span, _numbers) for span in own)
-        return reading_of(body, values, time, dict(zip(body.covariates, others, strict=True)))
-    except ValueError:  # as pydantic's errors and ours are
+        body, held = body_of(document), HeldCells()
+        for entries in _slices(text, lists.pop("time"), "time") if "time" in lists else ():
+            held.add(time_cells(entries))
+        arrays = {name: _array(text, span, name) for name, span in lists.items()}
+    except NotJsonError:
         return None
 
+    def read() -> Reading:
+        time = (
+            None
+            if body.time is None
+            else times_of(held.column() if len(held) else time_cells(body.time))
+        )
+        covariates = {
+            name: arrays.get(f"covariates.{name}", np.array(short, dtype=float))
+            for name, short in body.covariates.items()
+        }
+        historic = arrays.get("historic", body.historic)
+        return reading_of(body, arrays["values"], time, covariates, historic)
 
-def _listed(
-    content: bytes, span: tuple[int, int], read: Callable[[bytes], np.ndarray]
-) -> np.ndarray:
-    if content[span[1] - 100 : span[1]].rstrip().endswith(b","):
-        raise ValueError
-    return np.concatenate([read(b"[%b]" % piece) for piece in cuts(content, b",", *span)])
+    return read
 
 
-def _numbers(text: bytes) -> np.ndarray:
-    return np.array(_NUMBERS.validate_json(text), dtype=float)
+def _outline(text: bytearray, spans: list[_Span]) -> tuple[Any, dict[str, _Span]]:
+    """The document with its long lists empty, and their places by name."""
+    edges = [0, *(edge for span in spans for edge in span), len(text)]
+    *before, last = (
+        text[start:end].decode() for start, end in zip(edges[::2], edges[1::2], strict=True)
+    )
+    document = parsed_json(
+        "".join(f'{each}["\\u0000", {n}]' for n, each in enumerate(before)) + last
+    )
+    if not isinstance(document, dict) or not isinstance(document.get("covariates", {}), dict):
+        return document, {}
+    named = {name: document.get(name) for name in ("values", "time", "historic")}
+    named |= {f"covariates.{name}": own for name, own in document.get("covariates", {}).items()}
+    lists = {}
+    for name, entries in named.items():
+        if (
+            isinstance(entries, list)
+            and len(entries) == 2
+            and entries[0] == _STAND_IN
+            and entries[1] in range(len(spans))
+        ):
+            lists[name] = spans[int(entries[1])]
+            entries.clear()
+    return document, lists
 
 
-def _times(text: bytes) -> np.ndarray:
-    cells = _TEXTS.validate_json(text)
-    if max(map(len, cells), default=0) not in range(len("2020-07-31"), LONGEST_DATE):
-        raise ValueError
-    time = parse_dates(as_cells(cells), str, "iso").times
-    if may_lack_standard_time(cells[0], time):
-        raise ValueError
-    return time
+def _slices(text: bytearray, span: _Span, name: str) -> Iterator[list[Any]]:
+    kinds, wanted = _ENTRIES.get(name, _ENTRIES["values"])
+    start, end, done = span[0] + 1, span[1] - 1, 0
+    while start <= end:
+        cut = text.find(b",", start + SLICE_CHARACTERS, end)
+        cut = end if cut < 0 else cut
+        if not (entries := parsed_json(f"[{text[start:cut].decode()}]")):
+            raise NotJsonError  # a comma with nothing after it
+        if set(map(type, entries)) - kinds:
+            row = next(n for n, entry in enumerate(entries) if type(entry) not in kinds)
+            raise DataError(f"`{name}[{done + row}]` is {entries[row]!r:.40}. Send {wanted}.")
+        check_count(done := done + len(entries))
+        yield entries
+        start = cut + 1
+
+
+def _array(text: bytearray, span: _Span, name: str) -> NDArray[Any]:
+    kind = bool if name == "historic" else float
+    try:
+        return np.concatenate([np.array(some, dtype=kind) for some in _slices(text, span, name)])
+    except OverflowError:
+        raise DataError(f"`{name}` holds a number that is too large. Correct it.") from None

@@ -3,6 +3,7 @@
 import re
 
 from models.base import DataError
+from service.readers.content import Content
 
 _AS_CSV = "Export the table as CSV."
 _UNPACK = "Unpack it, or pack it as zip or gzip."
@@ -40,7 +41,8 @@ _FORMATS = [
 ]
 
 
-def refuse_other_formats(content: bytes) -> None:
+def refuse_other_formats(content: Content) -> None:
+    head = content.first(1000)
     for start, name, way in _FORMATS:
-        if re.match(start, content[:1000]):
+        if re.match(start, head):
             raise DataError(f"The file is {name}, which Tailcast does not read. {way}")

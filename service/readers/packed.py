@@ -1,10 +1,11 @@
 """An upload's series, in the form that the store takes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from models.base import DataError
+from service.readers.content import Content
 from service.readers.files import read_file, read_stations
 from service.readers.options import MOST_STATIONS, FileOptions, TooLargeError
 from service.readers.reading import Reading, printable
@@ -25,17 +26,17 @@ class Packed:
         return cls(reading.summary().model_dump(mode="json"), pack_arrays(reading.series.arrays()))
 
 
-def read_packed(path: Path, options: FileOptions, every_station: bool) -> list[Packed]:
+def read_packed(content: Content, options: FileOptions, every_station: bool) -> Iterator[Packed]:
     if not every_station:
-        return [Packed.of(read_file(path.read_bytes(), options))]
-    stations, packed = read_stations(path.read_bytes(), options, in_a_batch=True), []
+        yield Packed.of(read_file(content, options))
+        return
+    stations = read_stations(content, options, in_a_batch=True)
     if len(stations) > MOST_STATIONS:
         raise TooLargeError(f"The file holds over {MOST_STATIONS:,} stations. Split it.")
     for station in stations:
         name = printable(" ".join(filter(None, [options.name, *station.names[:2]]))) or None
         try:
             read = Packed.of(station.read())
-            packed.append(Packed(read.summary | {"name": name}, read.data, None, station.place))
+            yield Packed(read.summary | {"name": name}, read.data, None, station.place)
         except DataError as error:
-            packed.append(Packed({"name": name}, b"", str(error), station.place))
-    return packed
+            yield Packed({"name": name}, b"", str(error), station.place)

@@ -10,7 +10,7 @@ import numpy as np
 from models.arrays import Floats
 from models.base import Notice
 from models.records.quality import likely_missing_codes
-from service.readers.cells import Cells, grouped
+from service.readers.cells import Column, grouped
 
 FAILED = "failed a quality check"
 PARTIAL = "a running total within a step"
@@ -41,7 +41,7 @@ class Screened:
         for code in likely_missing_codes(self.numbers):
             self.warnings.append(assumed_code(self.name, code, self.leave_out(code)))
 
-    def apply_flags(self, flags: Cells, meaning: Meaning) -> None:
+    def apply_flags(self, flags: Column, meaning: Meaning) -> None:
         for flag, members in grouped(flags).items():
             flagged, notes = members[~np.isnan(self.numbers[members])], meaning(flag)
             if reasons := [note for note in notes if note in (FAILED, PARTIAL)]:

@@ -7,6 +7,7 @@ from models.base import DataError, Notice, listed
 from service.readers.cells import as_cells
 from service.readers.date_shapes import date_precision, month_number
 from service.readers.dates import parse_dates
+from service.readers.decoding import Text
 from service.readers.lookup import find
 from service.readers.options import FileOptions
 from service.readers.tables import Table
@@ -17,10 +18,11 @@ _FLOW_ARCHIVE = ["Date", "Flow (m³/s)", "Stage (m)"]
 _OF_DOUBT = re.compile("reject|gap|missing|invalid", re.I)
 
 
-def section_table(text: str, options: FileOptions) -> Table | None:
+def section_table(file: Text, options: FileOptions) -> Table | None:
     """The section that `part` names, or else the one with most dated rows."""
-    if len(_TITLE.findall(text[:5000])) < 2:
+    if len(_TITLE.findall(file.head)) < 2:
         return None
+    text = file.whole()
     titles = list(_TITLE.finditer(text))
     ends = [*(title.start() for title in titles[1:]), len(text)]
     sections = {
@@ -37,7 +39,7 @@ def section_table(text: str, options: FileOptions) -> Table | None:
     if doubts := list(filter(_OF_DOUBT.search, others)):
         message = f"The file's sections {listed(doubts)} were not applied. Check them by hand."
         warnings.append(Notice(code="sections_unused", message=message))
-    table = text_table(body)
+    table = text_table(Text.of(body))
     if name.lower() in ("am values", "pot values") and not table.account["header_line"]:
         table.names[:3] = _FLOW_ARCHIVE[: len(table.names)]
     table.account["section"] = name

@@ -17,18 +17,16 @@ from service.readers.cells import LONGEST_CELL
 from service.readers.rows import COMMENT, SPACES, Row, cells_of, is_data, split_line
 from service.readers.tables import BLOCK_ROWS, Blocks, PlainBlock, RowBlock, in_blocks
 
-_PIECE = 2**17
 _COMMENT_LINE = re.compile(f"\n{COMMENT.pattern}")
 _IS_SPACE = np.array([chr(code).isspace() for code in range(128)])
 _ASCII_SPACES = set(filter(str.isspace, map(chr, range(128)))) - {"\n"}
 
 
-def pieces_of(text: str, start: int = 0) -> Iterator[str]:
-    """Whole lines, some thousands at a time. Each ends with a line break."""
-    while start < len(text):
-        end = text.find("\n", start + _PIECE) + 1 or len(text)
-        yield text[start:end] if text[end - 1] == "\n" else f"{text[start:]}\n"
-        start = end
+def after(pieces: Iterator[str], characters: int) -> Iterator[str]:
+    for piece in pieces:
+        if characters < len(piece):
+            yield piece[characters:]
+        characters = max(characters - len(piece), 0)
 
 
 def lines_of(pieces: Iterable[str]) -> Iterator[str]:

@@ -1,8 +1,6 @@
 """From a table to one series for each station."""
 
 import re
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +11,18 @@ from models.records.sampling import in_words
 from models.records.series import make_series
 from service.readers import dates, providers
 from service.readers.calendars import ADDED, Calendar
-from service.readers.cells import Cells, spellings
+from service.readers.cells import Column, count_distinct, spellings
 from service.readers.columns import Roles, find_roles
 from service.readers.footers import without_footer
+from service.readers.held import HeldRows, Rows
 from service.readers.lookup import find, split_lists
 from service.readers.numbers import is_blank
 from service.readers.options import AmbiguousError, EmptyError, FileOptions
 from service.readers.reading import Reading, Spells, Station
 from service.readers.screening import counts
-from service.readers.station_rows import StationRows
 from service.readers.table_times import fields_of, row_times, used_parts
 from service.readers.table_values import Source, column_values
-from service.readers.tables import Columns, Table
+from service.readers.tables import Table
 from service.readers.tips import summed_tips
 
 _REPORT = re.compile(r"report|source|\b(fm-\d\d|metar|speci|synop)\b", re.I)
@@ -50,25 +48,24 @@ def table_stations(
         )
     flags = [table.names.index(name) for i in values + covariates for name in source.rule(i).flags]
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
-    wanted = {*roles.time.values(), *roles.stations, *roles.labels[:3], *values, *covariates}
+    others = {*roles.time.values(), *roles.stations, *roles.labels[:3], *covariates, *flags, *zones}
     account = account | table.account | {"provider": provider and provider.name}
-    parts = without_footer(table.take({*wanted, *flags, *zones}), roles, values, account)
+    held = HeldRows(without_footer(table.take({*values, *others}), roles, values, account))
 
-    def station(names: list[str], rows: Callable[[], Columns], columns: list[int]) -> Station:
+    def station(names: list[str], chosen: Ints | None, columns: list[int]) -> Station:
         own = account | table.account | {"station": names[0] if names else None}
-        return Station(names, lambda: _read(source, roles, rows(), columns, covariates, dict(own)))
 
-    each_column = len(values) > 1 and not (options.curves or roles.calendar)
-    by = roles.stations
-    if each_column or not by:
-        whole = Columns.joined(parts)
-        if each_column:
-            return [station([table.names[index]], lambda: whole, [index]) for index in values]
-        if not (by := _tells_repeats_apart(whole, roles)):
-            return [station([], lambda: whole, values)]
-        parts = iter([whole])
-    held = StationRows(parts, by)
-    return [station(names, partial(held.only, rows), values) for names, rows in held.stations()]
+        def read() -> Reading:
+            rows = held.rows(chosen, without=set(values) - {*columns, *others})
+            return _read(source, roles, rows, columns, covariates, dict(own))
+
+        return Station(names, read)
+
+    if len(values) > 1 and not (options.curves or roles.calendar):
+        return [station([table.names[index]], None, [index]) for index in values]
+    if not (naming := roles.stations or _tells_repeats_apart(held, roles)):
+        return [station([], None, values)]
+    return [station(names, chosen, values) for names, chosen in held.stations(naming)]
 
 
 def _value_columns(
@@ -81,12 +78,10 @@ def _value_columns(
     candidates = [index for index in roles.values if index not in covariates]
     unseen = [index for index in candidates if not table.column(index)]
     if unseen and len(candidates) - len(unseen) < 2:
-        whole = Columns.joined(table.take(unseen)).cells
-        candidates = [
-            i
-            for i in candidates
-            if i not in unseen or not all(map(is_blank, spellings(whole[i])[0]))
-        ]
+        blank = set(unseen)
+        for part in table.take(unseen):
+            blank = {i for i in blank if all(map(is_blank, spellings(part.cells[i])[0]))}
+        candidates = [index for index in candidates if index not in blank]
     if not candidates:
         useless = {*roles.time.values(), *unseen}
         if others := [name for index, name in enumerate(table.names) if index not in useless]:
@@ -101,25 +96,20 @@ def _value_columns(
     return candidates
 
 
-def _tells_repeats_apart(rows: Columns, roles: Roles) -> list[int]:
-    times = (
-        list(zip(*(rows.cells[index].tolist() for index in roles.time.values()), strict=True))
-        if roles.labels
-        else []
-    )
-    if len(set(times)) > 0.75 * len(times) or not times:
+def _tells_repeats_apart(held: HeldRows, roles: Roles) -> list[int]:
+    if not (roles.labels and roles.time):
         return []
-    return [
-        i
-        for i in roles.labels[:3]
-        if len(set(zip(times, rows.cells[i].tolist(), strict=True))) == len(times)
-    ][:1]
+    rows = held.rows()
+    times, count = [rows.cells[index] for index in roles.time.values()], len(rows.lines)
+    if not count or count_distinct(*times) > 0.75 * count:
+        return []
+    return [i for i in roles.labels[:3] if count_distinct(*times, rows.cells[i]) == count][:1]
 
 
 def _read(
     source: Source,
     roles: Roles,
-    rows: Columns,
+    rows: Rows,
     columns: list[int],
     covariates: list[int],
     account: dict[str, Any],
@@ -139,7 +129,7 @@ def _read(
     read = [column_values(source, rows, index, names[index]) for index in columns + covariates]
     own, spells, rule = read[: len(columns)], None, source.rule(columns[0])
     if time is not None and rule.spells:
-        flags = {name: rows.cells[table.names.index(name)] for name in rule.flags}
+        flags = {name: rows.cells[table.names.index(name)][:] for name in rule.flags}
         spells = rule.spells(time, own[0], flags)
     stack = np.column_stack([each.numbers for each in read])
     warnings += [warning for each in read for warning in each.warnings]
@@ -183,14 +173,14 @@ def _of_reports(table: Table, index: int) -> bool:
 
 
 def _unused_times(
-    table: Table, roles: Roles, parts: dict[str, int], rows: Columns, account: dict[str, Any]
+    table: Table, roles: Roles, parts: dict[str, int], rows: Rows, account: dict[str, Any]
 ) -> list[Notice]:
     """The one hour at which every daily value was read is only noted."""
     daily = [index for index in roles.time.values() if index not in parts.values()]
     if not (unused := [table.names[index] for index in (*roles.unused, *daily)]):
         return []
     account["unused_time_columns"] = unused
-    if not roles.unused and all(len(spellings(rows.cells[index])[0]) == 1 for index in daily):
+    if not roles.unused and all(count_distinct(rows.cells[index]) == 1 for index in daily):
         return []
     message = (
         f"Not read as part of the time, though it may be: {listed(unused)}. To read it so, name "
@@ -205,8 +195,8 @@ def _needs_unrolling(calendar: Calendar, columns: list[int], parts: dict[str, in
 
 
 def _without_impossible_days(
-    source: Source, rows: Columns, parts: dict[str, int], index: int, name: str
-) -> Columns:
+    source: Source, rows: Rows, parts: dict[str, int], index: int, name: str
+) -> Rows:
     """A calendar has a cell for 30 February. One with a value stays, to be refused."""
     if "day" not in parts:
         return rows
@@ -217,7 +207,7 @@ def _without_impossible_days(
 
 
 def _distinct(
-    time: Times, stack: Floats, lines: Ints, kinds: list[Cells]
+    time: Times, stack: Floats, lines: Ints, kinds: list[Column]
 ) -> tuple[Times, Floats, int, int]:
     """In time order, without rows that say the same again, and without second reports.
 
@@ -226,12 +216,12 @@ def _distinct(
     if (time[1:] > time[:-1]).all():
         return time, stack, 0, 0
     order = np.lexsort((np.isnan(stack[:, 0]), time))
-    time, stack, lines = time[order], stack[order], lines[order]
+    time, stack = time[order], stack[order]
     again = np.flatnonzero(time[1:] == time[:-1]) + 1
     conflicts = again[((stack[again] != stack[again - 1]) & ~np.isnan(stack[again])).any(axis=1)]
     others = np.zeros(len(conflicts), dtype=bool)
-    if (time != time.astype("datetime64[D]")).any():
-        for kind in kinds:
+    if len(conflicts) and (time != time.astype("datetime64[D]")).any():
+        for _, kind in map(spellings, kinds):
             others |= kind[order[conflicts]] != kind[order[conflicts - 1]]
     # Where most conflicts are of two kinds, the rest are corrections of a report.
     second = len(conflicts) if 2 * others.sum() > len(conflicts) else 0
@@ -239,7 +229,7 @@ def _distinct(
     if len(conflicts):
         row = conflicts[0]
         raise DataError(
-            f"Lines {lines[row - 1]} and {lines[row]} are duplicates: they give "
+            f"Lines {lines[order[row - 1]]} and {lines[order[row]]} are duplicates: they give "
             f"{stack[row - 1, 0]:g} and {stack[row, 0]:g} for "
             f"{str(time[row]).removesuffix('T00:00:00')} ({len(conflicts)} such conflicts in all). "
             f"Keep one, or name the columns of the full `time`."

@@ -5,32 +5,42 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Ints, Times
+from models.arrays import Times
 from models.base import DataError, Notice
 from service.readers import dates
-from service.readers.cells import Cells, first_row, respelled, spellings
+from service.readers.cells import (
+    Cells,
+    Column,
+    any_holds,
+    cell_at,
+    count_distinct,
+    derived,
+    first_row,
+    respelled,
+    spellings,
+)
 from service.readers.date_shapes import month_number
 from service.readers.day_numbers import days_in
+from service.readers.held import Rows
 from service.readers.options import AmbiguousError, FileOptions
-from service.readers.tables import Columns, Table
+from service.readers.tables import Table
 
 _OF_THE_DAY = ("clock", "hour", "minute")
 
 
-def used_parts(time: dict[str, int], rows: Columns, options: FileOptions) -> dict[str, int]:
+def used_parts(time: dict[str, int], rows: Rows, options: FileOptions) -> dict[str, int]:
     """The hour at which a daily value was read is not its time."""
     of_day = {part: index for part, index in time.items() if part not in _OF_THE_DAY}
     if options.time or len(of_day) == len(time) or not {"date", "day", "day_of_year"} & set(time):
         return time
-    columns = [spellings(rows.cells[index])[1] for index in of_day.values()]
-    days = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
-    return of_day if len(np.unique(days)) > 0.75 * len(rows.lines) else time
+    days = count_distinct(*(rows.cells[index] for index in of_day.values()))
+    return of_day if days > 0.75 * len(rows.lines) else time
 
 
 def row_times(
     table: Table,
     time: dict[str, int],
-    rows: Columns,
+    rows: Rows,
     options: FileOptions,
     account: dict[str, Any],
     warnings: list[Notice],
@@ -45,10 +55,11 @@ def row_times(
         found = _from_parts(cells, rows)
         if "clock" not in cells:
             return found
-        cells["date"] = np.datetime_as_string(found, "D")
+        cells["date"] = derived(lambda days: days.astype("datetime64[D]").astype("U10"), found)
     shifts, date_format = None, options.date_format if "date" in time else None
     if "tz_cd" in table.names:
-        shifts = 3600 * np.strings.endswith(rows.cells[table.names.index("tz_cd")], "DT")
+        zones, which = spellings(rows.cells[table.names.index("tz_cd")])
+        shifts = np.array([3600 * zone.endswith("DT") for zone in zones], np.int32)[which]
     read = dates.parse_dates(_with_clock(cells), rows.place("The date"), date_format, shifts)
     account["dates"] = read.how
     if read.swapped_back:
@@ -60,7 +71,7 @@ def row_times(
     return read.times
 
 
-def fields_of(cells: dict[str, Cells], rows: Columns) -> dates.Fields:
+def fields_of(cells: dict[str, Column], rows: Rows) -> dates.Fields:
     return {
         part: _whole_numbers(column, part, rows)
         for part, column in cells.items()
@@ -68,7 +79,7 @@ def fields_of(cells: dict[str, Cells], rows: Columns) -> dates.Fields:
     }
 
 
-def _from_parts(cells: dict[str, Cells], rows: Columns) -> Times:
+def _from_parts(cells: dict[str, Column], rows: Rows) -> Times:
     fields, place = fields_of(cells, rows), rows.place("The date")
     into_year = None
     if "month" not in fields or "day" not in fields:
@@ -76,7 +87,8 @@ def _from_parts(cells: dict[str, Cells], rows: Columns) -> Times:
     if into_year is not None:
         fields.pop("month", None)
     found = dates.assemble(
-        fields, lambda row: f"{place(row)} is {'-'.join(c[row] for c in cells.values())[:40]}"
+        fields,
+        lambda row: f"{place(row)} is {'-'.join(cell_at(c, row) for c in cells.values())[:40]}",
     )
     if into_year is None:
         return found
@@ -86,12 +98,10 @@ def _from_parts(cells: dict[str, Cells], rows: Columns) -> Times:
     return np.asarray(found + (into_year - 1).astype("timedelta64[D]"))
 
 
-def _with_clock(cells: dict[str, Cells]) -> Cells:
+def _with_clock(cells: dict[str, Column]) -> Column:
     days = cells["date"]
     if "minute" in cells:
-        clocks = np.strings.add(
-            np.strings.add(cells["hour"], ":"), np.strings.zfill(cells["minute"], 2)
-        )
+        clocks = derived(_as_minutes, cells["hour"], cells["minute"])
     elif "clock" in cells or "hour" in cells:
         clocks = cells["clock" if "clock" in cells else "hour"]
         clocks = respelled(clocks, lambda text: re.sub(r"(?i) ?(utc|gmt|z)$", "", text))
@@ -102,8 +112,14 @@ def _with_clock(cells: dict[str, Cells]) -> Cells:
         return days
     bare = respelled(days, lambda text: re.sub(r"[T ]00:00(:00)?$", "", text))
     # A date that has a time of its own keeps it, and so does midnight if others have one.
-    if (np.strings.find(bare, ":") >= 0).any():
-        bare = days
+    return derived(_at, days, days if any_holds(bare, ":") else bare, clocks)
+
+
+def _as_minutes(hours: Cells, minutes: Cells) -> Cells:
+    return np.strings.add(np.strings.add(hours, ":"), np.strings.zfill(minutes, 2))
+
+
+def _at(days: Cells, bare: Cells, clocks: Cells) -> Cells:
     timed = np.strings.find(bare, ":") >= 0
     return np.where(timed | (clocks == ""), days, np.strings.add(np.strings.add(bare, " "), clocks))
 
@@ -119,7 +135,7 @@ def _as_clock(text: str, with_minutes: bool) -> str:
     return f"{text[:-2] or 0}:{text[-2:]:0>2}" if with_minutes else f"{text}:00"
 
 
-def _whole_numbers(cells: Cells, part: str, rows: Columns) -> Ints:
+def _whole_numbers(cells: Column, part: str, rows: Rows) -> dates.Field:
     distinct, which = spellings(cells)
     lengths = set(map(len, distinct)) if part == "year" else {3}
     if lengths & {1, 2} and 3 not in lengths and len(distinct) < len(cells):
@@ -137,4 +153,4 @@ def _whole_numbers(cells: Cells, part: str, rows: Columns) -> Ints:
                 f"{rows.place(f'The {part}')(first_row(cells, cell))} is {cell[:40]!r}, not a "
                 f"whole number. Correct it."
             )
-    return np.array(numbers, dtype=np.int64)[which]
+    return np.array(numbers, dtype=np.int16)[which]

@@ -10,12 +10,13 @@ from models.arrays import Floats
 from models.base import Notice
 from service.readers import providers
 from service.readers.cells import respelled
+from service.readers.held import Rows
 from service.readers.lookup import split_lists
 from service.readers.numbers import parse_numbers
 from service.readers.options import FileOptions
 from service.readers.providers.rule import Provider, Rule
 from service.readers.screening import Screened
-from service.readers.tables import Columns, Table
+from service.readers.tables import Table
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Values(Screened):
     scaling: float
 
 
-def column_values(source: Source, rows: Columns, index: int, name: str) -> Values:
+def column_values(source: Source, rows: Rows, index: int, name: str) -> Values:
     """`name` is for messages."""
     rule, cells = source.rule(index), rows.cells[index]
     flags = [

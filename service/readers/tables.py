@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from models.arrays import Ints
 from models.base import DataError, Notice
-from service.readers.cells import LONGEST_CELL, Cells, Place, as_cells, narrowed
+from service.readers.cells import LONGEST_CELL, Cells, as_cells, narrowed
 from service.readers.numbers import is_blank
 from service.readers.options import check_count
 from service.readers.rows import SPACES, Row, is_data
@@ -91,7 +91,7 @@ def in_blocks(numbered: Iterable[tuple[int, Row]]) -> Blocks:
 
 @dataclass(frozen=True)
 class Columns:
-    """Some columns of a table, by their index."""
+    """Some columns of a block, by their index."""
 
     lines: Ints
     cells: dict[int, Cells]
@@ -107,9 +107,6 @@ class Columns:
             return self
         cells = {index: narrowed(column[rows]) for index, column in self.cells.items()}
         return Columns(self.lines[rows], cells)
-
-    def place(self, what: str) -> Place:
-        return lambda row: f"{what} on line {self.lines[row]}"
 
 
 @dataclass

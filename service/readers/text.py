@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 
 from service.readers.aligned import find_alignment
 from service.readers.date_shapes import date_precision
+from service.readers.decoding import Text, too_long_a_line
 from service.readers.header import HEAD_LINES, locate
 from service.readers.numbers import is_blank
-from service.readers.options import TooLargeError
 from service.readers.rows import (
     COMMENT,
     SPACES,
@@ -19,8 +20,8 @@ from service.readers.rows import (
     split_line,
 )
 from service.readers.splitting import (
+    after,
     lines_of,
-    pieces_of,
     split_lines,
     split_text,
     split_words,
@@ -32,25 +33,23 @@ _LONGEST_LINE, _SHORTEST_HEADER = 200_000, 7
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
 
 
-def text_table(text: str) -> Table:
-    """Its lines end with a line feed alone."""
-    text = _with_headers_on_their_lines(text)
-    head_as_sent = list(islice(lines_of(pieces_of(text)), HEAD_LINES))
+def text_table(text: Text) -> Table:
+    head_as_sent = list(islice(lines_of(_with_headers_on_their_lines(text)), HEAD_LINES))
     head = [line.rstrip("\n") for line in head_as_sent]
     if max(map(len, head), default=0) > _LONGEST_LINE:
-        raise TooLargeError(
-            f"A line has over {_LONGEST_LINE:,} characters. Send a table with a row a line."
-        )
+        raise too_long_a_line(_LONGEST_LINE)
     _join_quoted(head)
     body = [line for line in head if line.strip(" \t,;|") and not COMMENT.match(line.lstrip())]
     separator = _separator(body[len(body) // 3 :][-40:], "".join(body[:1]))
 
-    last = text[-2000:].rstrip().rpartition("\n")[2]
+    last = text.end[1].rstrip().rpartition("\n")[2]
     aligned = find_alignment(head, last) if separator == SPACES else None
     split = aligned.split if aligned else partial(cells_of, separator=separator)
 
+    starts = list(accumulate(map(len, head_as_sent), initial=0))
+
     def blocks(start: int) -> Blocks:
-        rest = without_comments(pieces_of(text, sum(map(len, head_as_sent[:start]))))
+        rest = without_comments(after(_with_headers_on_their_lines(text), starts[start]))
         if separator is None:
             return split_lines(rest, split, start + 1)
         if separator == SPACES:
@@ -62,16 +61,16 @@ def text_table(text: str) -> Table:
     return table
 
 
-def _with_headers_on_their_lines(text: str) -> str:
-    """For files that were joined without their last line break."""
-    first = text[: text.find("\n", 0, _LONGEST_LINE) + 1]
-    if (
-        len(first) < _SHORTEST_HEADER
-        or not re.search(r"[^\W\d_]{2}", first)
-        or text.find(first, 1) < 0
-    ):
-        return text
-    return re.sub(rf"(?<=[^\n]){re.escape(first)}", lambda _: f"\n{first}", text)
+def _with_headers_on_their_lines(text: Text) -> Iterator[str]:
+    """Its pieces. This is for files that were joined without their last line break."""
+    first = None
+    for piece in text.pieces():
+        if first is None:
+            first = piece[: piece.find("\n", 0, _LONGEST_LINE) + 1]
+            is_header = len(first) >= _SHORTEST_HEADER and re.search(r"[^\W\d_]{2}", first)
+        if is_header and piece.find(first, 1) > 0:
+            piece = re.sub(rf"(?<=[^\n])(?={re.escape(first)})", "\n", piece)
+        yield piece
 
 
 def _join_quoted(lines: list[str]) -> None:

@@ -22,8 +22,8 @@ from service.http.prefix import public
 from service.http.uploads import MOST_REQUEST_BYTES, received_file
 from service.http.waiting import Prefer
 from service.presenters.batch import batch_table
-from service.readers.files import parsed_json, validated
 from service.readers.isolated import read_upload
+from service.readers.json_text import parsed_json, validated
 from service.readers.options import MOST_STATIONS, FileOptions
 from service.rendering import exports
 from service.routes.jobs import Kind, Status

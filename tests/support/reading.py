@@ -1,19 +1,40 @@
 """Short ways to read files: uploads, and exports."""
 
 import io
+from contextlib import contextmanager
 
 import pandas as pd
+import pytest
 import xarray as xr
 
 from models.arrays import nullable
+from service.readers.content import Content
 from service.readers.files import read_file
 from service.readers.options import FileOptions
 
 
 def read(content, **options):
     return read_file(
-        content.encode() if isinstance(content, str) else content, FileOptions(**options)
+        Content(content.encode() if isinstance(content, str) else content), FileOptions(**options)
     )
+
+
+@contextmanager
+def in_small_pieces():
+    """A file of some thousand rows is then read as one of millions is."""
+    sizes = {
+        "models.arrays.BLOCK_ROWS": 701,
+        "service.readers.content.CHUNK_BYTES": 1009,
+        "service.readers.decoding.CHUNK_CHARACTERS": 1013,
+        "service.readers.files._LONG_JSON_BYTES": 0,
+        "service.readers.long_json.SLICE_CHARACTERS": 3001,
+        "service.readers.netcdf._SMALL_BYTES": 0,
+        "service.readers.xlsx.SLICE_BYTES": 40_009,
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for name, size in sizes.items():
+            patch.setattr(name, size)
+        yield
 
 
 def rows(reading):

@@ -5,6 +5,7 @@ from typing import Any
 
 from models.base import DataError
 from service.readers import containers
+from service.readers.content import Content
 from service.readers.datasets.coordinates import coordinates_in, coordinates_part
 from service.readers.datasets.grids import read_netcdf
 from service.readers.datasets.stations import placed, read_stations_of
@@ -28,21 +29,20 @@ def read_dataset(
     ]:
         raise DataError(f"The parameter `{unused[0]}` is for one series. Leave it out.")
     account: dict[str, Any] = {"format": "text"}
-    if not _is_netcdf(path):
-        if path.stat().st_size > MOST_BYTES_SENT:
-            raise TooLargeError(
-                f"Only NetCDF may be over {MOST_BYTES_SENT >> 20} MiB. Send it unpacked, or send "
-                "each year's extremes."
-            )
-        unpacked = containers.unpack(path.read_bytes(), options, account)
-        (path := folder / "unpacked").write_bytes(unpacked)
+    content = Content(path, scratch=folder)
+    if len(content) > MOST_BYTES_SENT and not content.startswith(NETCDF_MARKS):
+        raise TooLargeError(
+            f"Only NetCDF may be over {MOST_BYTES_SENT >> 20} MiB. Send it unpacked, or send "
+            "each year's extremes."
+        )
+    content = containers.unpack(content, options, account)
     writer, given = (
         DatasetWriter(folder, options.name),
-        coordinates_part(beside) if beside else None,
+        coordinates_part(Content(beside, scratch=folder)) if beside else None,
     )
-    if _is_netcdf(path):
-        return read_netcdf(path, options, given, account, writer)
-    table = table_in(path.read_bytes(), options, account)
+    if content.startswith(NETCDF_MARKS):
+        return read_netcdf(content, options, given, account, writer)
+    table = table_in(content, options, account)
     stations = scaled_stations(table_stations(table, options, account, False), options)
     if not stations or not stations[0].names:
         raise DataError(
@@ -51,8 +51,3 @@ def read_dataset(
         )
     places = placed([each.names for each in stations], given or coordinates_in(table), "station")
     return read_stations_of(stations, places, writer)
-
-
-def _is_netcdf(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(8).startswith(NETCDF_MARKS)

@@ -1,19 +1,19 @@
 """Stations' coordinates from a table: the one with the values, or one of its own."""
 
-from pathlib import Path
-
 import numpy as np
 
 from models.arrays import Floats
 from models.base import DataError
 from models.records.places import STATION_REACH_KM, kilometres_apart
 from service.readers import containers, names
-from service.readers.cells import grouped
+from service.readers.cells import any_holds, grouped
+from service.readers.content import Content
 from service.readers.files import table_in
+from service.readers.held import HeldRows, Rows
 from service.readers.numbers import parse_numbers
 from service.readers.options import MOST_BYTES_SENT, FileOptions, TooLargeError
 from service.readers.reading import printable
-from service.readers.tables import Columns, Table
+from service.readers.tables import Table
 
 Coordinates = dict[str, tuple[float, float]]  # by a station's id or name
 
@@ -25,13 +25,13 @@ _LIMITS = {"latitude": 90, "longitude": 360}
 _UNKNOWN = (99.9, 99.99, 999, 999.9, 999.99, 9999)  # of either sign, where they pass the limit
 
 
-def coordinates_part(path: Path) -> Coordinates:
+def coordinates_part(content: Content) -> Coordinates:
     """From the upload's second file."""
-    if path.stat().st_size > MOST_BYTES_SENT:
+    if len(content) > MOST_BYTES_SENT:
         raise TooLargeError("The part `stations` is too large. Send a row for each station.")
     options = FileOptions()
     try:
-        table = table_in(containers.unpack(path.read_bytes(), options, {}), options, {})
+        table = table_in(containers.unpack(content, options, {}), options, {})
     except DataError as error:
         raise DataError(
             f"The part `stations` needs an id, `lat` and `lon` in decimal degrees. {error}"
@@ -52,7 +52,7 @@ def coordinates_in(table: Table, what: str = "The table") -> Coordinates:
         )
     tests = (names.is_station_id, names.is_station_name)
     ids = [i for test in tests for i, name in enumerate(table.names) if test(name)] or [0]
-    rows = Columns.joined(table.take({*ids, places[0], places[1]}))
+    rows = HeldRows(table.take({*ids, places[0], places[1]})).rows()
     lat, lon = (
         _degrees(table, rows, place, name)
         for name, place in zip(_NAMES, (places[0], places[1]), strict=True)
@@ -73,9 +73,9 @@ def coordinates_in(table: Table, what: str = "The table") -> Coordinates:
     return found
 
 
-def _degrees(table: Table, rows: Columns, column: int, name: str) -> Floats:
+def _degrees(table: Table, rows: Rows, column: int, name: str) -> Floats:
     place = rows.place(f"The {name}")
-    decimal = "comma" if (np.strings.find(rows.cells[column], ",") >= 0).any() else "point"
+    decimal = "comma" if any_holds(rows.cells[column], ",") else "point"
     parsed = parse_numbers(rows.cells[column], place, [], decimal, table.separator, False)
     heading = names.unit_in(table.names[column]) or ""
     if (unit := parsed.unit or "").strip("° ") not in ("", "N", "E") or names.is_south_or_west(

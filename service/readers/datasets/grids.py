@@ -1,7 +1,6 @@
 """A dataset from CF NetCDF: a grid, or stations side by side or in a ragged array."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from models.records.sampling import sampling_of, seconds_in
 from models.records.series import Derivation, Series, make_series
 from models.records.variables import guess_variable
 from models.records.windows import Window, even_sampling, slots_of, usual_statistic
+from service.readers.content import Content
 from service.readers.datasets.coordinates import Coordinates
 from service.readers.datasets.running import Running
 from service.readers.datasets.slabs import Slabs
@@ -25,34 +25,23 @@ from service.readers.netcdf import SPREAD_DAYS, chosen_variables, stations_in
 from service.readers.netcdf.geometry import places_of
 from service.readers.netcdf.places import ragged_stations, station_names
 from service.readers.netcdf.times import axis_times
-from service.readers.netcdf.variables import DAMAGED, attribute
+from service.readers.netcdf.variables import DAMAGED, attribute, opened
 from service.readers.options import FileOptions, check_count
 
 
 def read_netcdf(
-    path: Path,
+    content: Content,
     options: FileOptions,
     given: Coordinates | None,
     account: dict[str, Any],
     writer: DatasetWriter,
 ) -> dict[str, Any]:
     """`given` are stations' coordinates, in place of the file's own."""
-    import netCDF4
-
     try:
-        with netCDF4.Dataset(path) as file:
-            _check_whole(file, path)
+        with opened(content) as file:
             return _read(file, options, given, account, writer)
     except (OSError, RuntimeError):
         raise DataError(DAMAGED) from None
-
-
-def _check_whole(file: Any, path: Path) -> None:
-    """The library reads the missing end of a classic file as zeros."""
-    if file.data_model.startswith("NETCDF3"):
-        needed = sum(each.size * each.dtype.itemsize for each in file.variables.values())
-        if path.stat().st_size < needed:
-            raise DataError(DAMAGED)
 
 
 def _read(

@@ -1,16 +1,19 @@
 """CF NetCDF: a station of a collection, or the nearest cell of a grid."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from models.arrays import Flags
+from models.arrays import Floats, Ints
 from models.base import DataError, Notice
 from models.records.places import Places
 from models.records.series import make_series
+from service.readers.cells import derived, members, narrowed
+from service.readers.content import Content
 from service.readers.lookup import find, split_lists
 from service.readers.netcdf.geometry import places_of
 from service.readers.netcdf.places import nearest, ragged_stations, station_names
@@ -20,6 +23,7 @@ from service.readers.netcdf.variables import (
     InMemory,
     Place,
     attribute,
+    opened,
     quality_flags,
     values_at,
 )
@@ -32,8 +36,9 @@ from service.readers.options import (
     check_count,
 )
 from service.readers.reading import Reading, Station
-from service.readers.screening import Screened, counts
+from service.readers.screening import Meaning, Screened, counts
 
+_SMALL_BYTES = 32 * 2**20
 _MOST_GRID_VALUES = 25_000_000
 SPREAD_DAYS = Notice(
     code="calendar",
@@ -42,13 +47,13 @@ SPREAD_DAYS = Notice(
 
 
 def netcdf_stations(
-    content: bytes, options: FileOptions, account: dict[str, Any], cells_too: bool
+    content: Content, options: FileOptions, account: dict[str, Any], cells_too: bool
 ) -> list[Station]:
     """With `cells_too`, each cell of a grid is a station."""
-    import netCDF4
-
     try:
-        return stations_in(netCDF4.Dataset("upload", memory=content), options, account, cells_too)
+        # A file on disk stays open until its stations are collected, so a small one is let go.
+        file = opened(Content(content.whole()) if len(content) < _SMALL_BYTES else content)
+        return stations_in(file, options, account, cells_too)
     except (OSError, RuntimeError):
         raise DataError(DAMAGED) from None
 
@@ -63,11 +68,21 @@ def stations_in(
     account = account | {"format": "netcdf", "value_column": variable.name, "calendar": calendar}
     account["scaling"] = float(getattr(variable, "scale_factor", 1.0))
 
+    timed = np.flatnonzero(~np.isnat(time))
+    by_station = _rows_by_station(ragged[1], timed) if ragged else {}
+
+    def source(each: Any) -> Any:
+        return InMemory(each) if ragged or (cells_too and each.size <= _MOST_GRID_VALUES) else each
+
+    sources = [
+        (source(each), [(source(flags), meaning) for flags, meaning in quality_flags(file, each)])
+        for each in (variable, *covariates)
+    ]
+
     def read(place: Place, facts: dict[str, Any]) -> Reading:
-        rows = ~np.isnat(time) & (ragged is None or ragged[1] == place.get(ragged[0], 0))
-        own, *others = (
-            _screened(file, each, along, place, rows, options) for each in (variable, *covariates)
-        )
+        rows = by_station.get(place.get(ragged[0], 0), timed[:0]) if ragged else timed
+        values_of = partial(values_at, along=along, place=place, rows=rows)
+        own, *others = (_screened(each, flags, values_of, options) for each, flags in sources)
         if np.isnan(own.numbers).all():
             where = f" at {facts}, which may be sea or outside its region" if "lat" in facts else ""
             raise DataError(
@@ -96,7 +111,6 @@ def stations_in(
         return [Station([], partial(read, place, facts))]
     if len(sizes) > 1 and cells_too:
         places = _cells_of(file, variable, along)
-        variable, *covariates = (InMemory(each) for each in (variable, *covariates))
         return [
             Station(
                 [f"{lat:g}, {lon:g}"],
@@ -122,6 +136,11 @@ def stations_in(
         Station(names, partial(read, {dimension: index}, {"station": names[0]}))
         for index, names in enumerate(station_names(file, dimension, size))
     ]
+
+
+def _rows_by_station(stations: Ints, rows: Ints) -> dict[int, Ints]:
+    numbers, which = np.unique(stations[rows], return_inverse=True)
+    return dict(zip(numbers.tolist(), (rows[own] for own in members(which)), strict=True))
 
 
 def _cells_of(file: Any, variable: Any, along: str) -> Places:
@@ -173,14 +192,19 @@ def chosen_variables(file: Any, options: FileOptions) -> tuple[Any, Any, list[An
 
 
 def _screened(
-    file: Any, variable: Any, along: str, place: Place, rows: Flags, options: FileOptions
+    variable: Any,
+    flagged_by: list[tuple[Any, Meaning]],
+    values_of: Callable[[Any], Floats],
+    options: FileOptions,
 ) -> Screened:
-    values = Screened(variable.name, values_at(variable, along, place)[rows])
+    values = Screened(variable.name, values_of(variable))
     values.left_out["blank"] = int(np.isnan(values.numbers).sum())
     for code in split_lists(options.missing, []):
         with suppress(ValueError):  # a word matches no number
             values.leave_out(float(code))
     values.leave_out_likely_codes()
-    for flags, meaning in quality_flags(file, variable):
-        values.apply_flags(values_at(flags, along, place)[rows].astype(str), meaning)
+    for flags, meaning in flagged_by:
+        values.apply_flags(
+            derived(lambda codes: narrowed(codes.astype(str)), values_of(flags)), meaning
+        )
     return values

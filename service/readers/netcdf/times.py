@@ -1,17 +1,20 @@
 """A NetCDF time axis as real dates."""
 
 import re
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from models.arrays import Floats, Times
+from models.arrays import Floats, Times, row_blocks
 from models.base import DataError
 from service.readers.dates import assemble
 from service.readers.day_numbers import days_in
 from service.readers.netcdf.variables import attribute
 
 _IN_MONTHS = re.compile(r"(month|year)s? since (\d{1,4})(?:-(\d\d?))?(?:-0?1\b.*)?")
+_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond", "dayofyr")
 _AS_DIGITS = "day as %Y%m%d"  # CDO's absolute time
 
 
@@ -51,19 +54,10 @@ def axis_times(clock: Any) -> tuple[Times, str]:
 
 
 def _in_calendar(numbers: Floats, units: str, calendar: str) -> Times:
-    import cftime
-
-    try:
-        moments = cftime.num2date(numbers, units, calendar)
-        names = ("year", "month", "day", "hour", "minute", "second", "microsecond", "dayofyr")
-        table = np.array(
-            [[getattr(moment, name) for name in names] for moment in moments], dtype=np.int64
-        ).reshape(-1, 8)
-    except (ValueError, OverflowError, AttributeError) as error:
-        raise DataError(
-            f"The time axis ({units!r}, calendar {calendar!r}) cannot be read: {error}"
-        ) from None
-    year, month, day, hour, minute, second, micro, day_of_year = table.T
+    table = np.empty((len(_FIELDS), len(numbers)), np.int32)
+    for rows in row_blocks(len(numbers)):
+        table[:, rows] = _fields_of(numbers[rows], units, calendar)
+    year, month, day, hour, minute, second, micro, day_of_year = table
     starts = assemble(
         {"year": year, "month": month}, lambda row: f"Time {row + 1} has the year {year[row]}"
     )
@@ -76,3 +70,15 @@ def _in_calendar(numbers: Floats, units: str, calendar: str) -> Times:
         "timedelta64[D]"
     )
     return np.where(days.astype("datetime64[M]") == starts, days + clock_time, np.datetime64("NaT"))
+
+
+def _fields_of(numbers: Floats, units: str, calendar: str) -> NDArray[np.int32]:
+    import cftime
+
+    try:
+        moments = cftime.num2date(numbers, units, calendar)
+        return np.array(list(map(attrgetter(*_FIELDS), moments)), dtype=np.int32).T
+    except (ValueError, OverflowError, AttributeError) as error:
+        raise DataError(
+            f"The time axis ({units!r}, calendar {calendar!r}) cannot be read: {error}"
+        ) from None

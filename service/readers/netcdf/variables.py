@@ -1,12 +1,14 @@
 """Attributes, values and quality flags of a NetCDF variable."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints, by_blocks
 from models.base import DataError
+from service.readers.content import Content
 from service.readers.reading import printable
 from service.readers.screening import FAILED, Meaning
 
@@ -17,14 +19,37 @@ _FAILING = re.compile(r"(bad|fail(ed)?|erroneous|rejected|invalid|missing)(_data
 _PASSING = re.compile(r"(good|pass(ed)?|valid|ok)(_data|_value)?", re.I)
 
 
+def opened(content: Content) -> Any:
+    import netCDF4
+
+    if isinstance(content.place, bytes):
+        return netCDF4.Dataset("upload", memory=content.place)
+    if content.startswith(b"CDF"):
+        _check_whole(content.place)
+    return netCDF4.Dataset(content.place)
+
+
+def _check_whole(path: Path) -> None:
+    """From disk, the library reads the missing end of a classic file as zeros. From memory not."""
+    import netCDF4
+
+    with netCDF4.Dataset("upload", memory=np.memmap(path, mode="r").data) as file:
+        file.set_auto_maskandscale(False)
+        for variable in file.variables.values():
+            if variable.size:
+                variable[(slice(-1, None),) * variable.ndim]
+
+
 class InMemory:
     """A variable that is read whole, once. Cell by cell, a compressed one is unpacked each time."""
 
     def __init__(self, variable: Any) -> None:
-        self._variable, self._values = variable, variable[:]
+        self._variable, self._values = variable, None
 
     def __getitem__(self, index: Any) -> Any:
-        return self._values[index].copy()
+        if self._values is None:
+            self._values = self._variable[:]
+        return self._values[index]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._variable, name)
@@ -34,18 +59,20 @@ def attribute(variable: Any, name: str) -> str:
     return str(getattr(variable, name, ""))
 
 
-def values_at(variable: Any, along: str, place: Place) -> Floats:
+def values_at(variable: Any, along: str, place: Place, rows: Ints) -> Floats:
     try:
         raw = variable[
             tuple(
                 slice(None) if name == along else place.get(name, 0) for name in variable.dimensions
             )
-        ]
+        ][rows]
     except (OSError, RuntimeError, IndexError):
         raise DataError(DAMAGED) from None
     values = np.ma.filled(raw if raw.dtype.kind == "f" else raw.astype(float), np.nan)
+    if values.dtype != np.float32:
+        return np.asarray(values, dtype=float)
     # By way of text, a float32 keeps the digits that it was written with.
-    return np.asarray(values.astype(str) if values.dtype == np.float32 else values, dtype=float)
+    return by_blocks(lambda own: values[own].astype(str).astype(float), len(values))
 
 
 def quality_flags(file: Any, variable: Any) -> list[tuple[Any, Meaning]]:

@@ -5,27 +5,29 @@ import re
 from collections.abc import Iterator
 
 from models.base import DataError
+from service.readers.decoding import Text
 from service.readers.lookup import find
 from service.readers.options import AmbiguousError, FileOptions
 from service.readers.rows import Row
-from service.readers.splitting import lines_of, pieces_of
+from service.readers.splitting import lines_of
 from service.readers.tables import Table, in_blocks
 
 _MONTH_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9}\d{6}([A-Z][A-Z\d]{3})[ \d-]{5}", re.M)
 _DAY_A_LINE = re.compile(r"^[A-Z]{2}[\w-]{9},\d{8},([A-Z][A-Z\d]{3}),", re.M)
 
 
-def ghcn_table(text: str, options: FileOptions) -> Table | None:
-    layout = next((each for each in (_MONTH_A_LINE, _DAY_A_LINE) if each.search(text[:400])), None)
+def ghcn_table(text: Text, options: FileOptions) -> Table | None:
+    start = text.head[:400]
+    layout = next((each for each in (_MONTH_A_LINE, _DAY_A_LINE) if each.search(start)), None)
     if layout is None:
         return None
-    elements = sorted(set(layout.findall(text)))
+    elements = sorted({element for piece in text.pieces() for element in layout.findall(piece)})
     if options.value is None and len(elements) > 1:
         raise AmbiguousError("value", "The file holds several elements.", elements)
     element = elements[find(elements, options.value or elements[0], "value", "element")]
 
     def rows() -> Iterator[tuple[int, Row]]:
-        for number, line in enumerate(lines_of(pieces_of(text)), 1):
+        for number, line in enumerate(lines_of(text.pieces()), 1):
             if (found := layout.match(line)) is None:
                 if line.strip() and number > 1:
                     raise DataError(

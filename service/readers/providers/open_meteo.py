@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from service.readers.binary import records_table
+from service.readers.decoding import Text
 from service.readers.lookup import find
 from service.readers.options import AmbiguousError, FileOptions
+from service.readers.records import records_table
 from service.readers.tables import Table, changed_column
 from service.readers.text import text_table
 
@@ -17,13 +18,15 @@ _HEADER = re.compile(r"\n((?:location_id,)?time,.*)")
 _STEPS = ("minutely_15", "hourly", "daily", "weekly", "monthly")
 
 
-def csv_table(text: str, options: FileOptions) -> Table | None:
-    if not _PLACES.match(text) or not (headers := list(_HEADER.finditer(text))):
+def csv_table(file: Text, options: FileOptions) -> Table | None:
+    if not _PLACES.match(file.head):
+        return None
+    if not (headers := list(_HEADER.finditer(text := file.whole()))):
         return None
     chosen = _chosen([header[1].split(",") for header in headers], options)
     bounds = [*(header.start() for header in headers), len(text)]
     places = text[: bounds[0]]
-    table = text_table(places + text[bounds[chosen] : bounds[chosen + 1]])
+    table = text_table(Text.of(places + text[bounds[chosen] : bounds[chosen + 1]]))
     if skipped := text.count("\n", bounds[0], bounds[chosen]):
         table.mend(lambda block: replace(block, lines=block.lines + skipped))
     offsets = set(re.findall(r"^(?:\d+,)?(?:[^,\n]*,){3}(-?\d+),", places, re.M))
@@ -39,8 +42,10 @@ def json_table(document: Any, options: FileOptions) -> Table | None:
     columns = tables[_chosen([list(each) for each in tables], options)]
     if len(set(map(len, columns.values()))) != 1:
         return None
-    rows = zip(*columns.values(), strict=True)
-    table = records_table([dict(zip(columns, row, strict=True)) for row in rows])
+    lists = columns.values()
+    table = records_table(
+        lambda: (dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True))
+    )
     return _with_local_times(table, document["utc_offset_seconds"])
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from service.readers.binary import records_table
+from service.readers.records import records_table
 from service.readers.tables import Table
 
 
@@ -13,5 +13,5 @@ def json_table(document: Any) -> Table | None:
     if not (isinstance(rows, list) and rows and all(isinstance(row, dict) for row in rows)):
         return None
     if {"t", "v"} <= rows[0].keys():  # the others are a spread and flags
-        return records_table([{"time": row.get("t"), "v": row.get("v")} for row in rows])
-    return records_table(rows) if {"year", "month", "highest"} <= rows[0].keys() else None
+        return records_table(lambda: ({"time": row.get("t"), "v": row.get("v")} for row in rows))
+    return records_table(rows.__iter__) if {"year", "month", "highest"} <= rows[0].keys() else None

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from models.base import DataError
 from service.readers.cells import as_cells, spellings
-from service.readers.splitting import pieces_of, split_text, split_words
+from service.readers.decoding import Text
+from service.readers.splitting import split_text, split_words
 from tests.support.reading import read, rows
 
 DATE_FORMATS = [
@@ -134,7 +135,7 @@ def test_text_is_cut_as_the_csv_module_cuts_it(table, last):
         for row in csv.reader(io.StringIO(text), skipinitialspace=True)
     ]
     try:
-        blocks = list(split_text(pieces_of(text), ",", 1))
+        blocks = list(split_text(Text.of(text).pieces(), ",", 1))
     except DataError as reason:
         assert "quote is left open" in str(reason)
         assert '"' in text
@@ -146,7 +147,7 @@ def test_text_is_cut_as_the_csv_module_cuts_it(table, last):
 @settings(max_examples=300)
 @given(st.lists(st.text("1a \t", max_size=5), max_size=4))
 def test_words_are_cut_as_python_cuts_them(lines):
-    blocks = list(split_words(pieces_of("".join(f"{line}\n" for line in lines)), None, 1))
+    blocks = list(split_words(Text.of("".join(f"{line}\n" for line in lines)).pieces(), None, 1))
     assert [row for block in blocks for row in block.rows] == [line.split() for line in lines]
 
 

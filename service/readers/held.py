@@ -1,0 +1,111 @@
+"""The columns that were taken from a table, held in about the room that they had in the file."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from models.arrays import Ints, by_blocks
+from service.readers.cells import (
+    LONGEST_CELL,
+    Cells,
+    Column,
+    LongCells,
+    Numbering,
+    Place,
+    characters,
+    derived,
+    members,
+    spellings,
+)
+from service.readers.tables import Columns
+
+_SHORT = 8  # letters, which are not worth looking through for repeats
+_SPARE = bytes(4 * (LONGEST_CELL + 1))  # so that a window fits after any cell's start
+
+
+class HeldCells:
+    """A column in UTF-8, with the start and the length of each cell. Repeats are held once."""
+
+    def __init__(self) -> None:
+        self._text, self._starts, self._lengths = bytearray(_SPARE), bytearray(), bytearray()
+
+    def __len__(self) -> int:
+        return len(self._lengths) // 2
+
+    def add(self, cells: Cells) -> None:
+        if not len(cells):
+            return
+        codes = characters(cells)
+        if codes.max() > 127 or (codes.shape[1] > _SHORT and cells[0] in cells[1:100]):
+            distinct, which = spellings(cells)
+            texts = [text.encode(errors="surrogatepass") for text in distinct]
+            text, lengths = b"".join(texts), np.array(list(map(len, texts)))
+        else:
+            which, lengths = np.arange(len(cells)), np.strings.str_len(cells)
+            text = codes.astype(np.uint8)[np.arange(codes.shape[1]) < lengths[:, None]].tobytes()
+        end = len(self._text) - len(_SPARE)
+        self._text[end:] = text + _SPARE
+        self._starts += (end + lengths.cumsum() - lengths)[which].astype(np.uint32).tobytes()
+        self._lengths += lengths[which].astype(np.uint16).tobytes()
+
+    def __getitem__(self, rows: slice | Ints) -> Cells:
+        starts = np.frombuffer(self._starts, np.uint32)[rows]
+        lengths = np.frombuffer(self._lengths, np.uint16)[rows]
+        width = int(lengths.max(initial=1))
+        codes = sliding_window_view(np.frombuffer(self._text, np.uint8), width)[starts]
+        for place in range(lengths.min(initial=width), width):
+            codes[:, place] *= place < lengths
+        if codes.max(initial=0) > 127:
+            distinct, which = np.unique(codes.view(f"S{width}").ravel(), return_inverse=True)
+            return np.strings.decode(distinct, "utf-8", "surrogatepass")[which]
+        return codes.astype(np.uint32).view(f"U{width}").ravel()
+
+    def column(self, rows: Ints | None = None) -> Column:
+        if rows is None:
+            return derived(np.asarray, LongCells(len(self), self.__getitem__))
+        return derived(self.__getitem__, rows)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Those of one series, with columns by their index in the table."""
+
+    lines: Ints
+    cells: dict[int, Column]
+
+    def only(self, rows: Ints) -> "Rows":
+        cells = {index: derived(column.__getitem__, rows) for index, column in self.cells.items()}
+        return Rows(self.lines[rows], cells)
+
+    def place(self, what: str) -> Place:
+        return lambda row: f"{what} on line {self.lines[row]}"
+
+
+class HeldRows:
+    def __init__(self, parts: Iterable[Columns]) -> None:
+        lines, self._columns = bytearray(), defaultdict[int, HeldCells](HeldCells)
+        for part in parts:
+            lines += part.lines.astype(np.int64).tobytes()
+            for index, cells in part.cells.items():
+                self._columns[index].add(cells)
+        self._lines = np.frombuffer(lines, np.int64)
+
+    def rows(self, chosen: Ints | None = None, without: Collection[int] = ()) -> Rows:
+        """All of them, if none are `chosen`. `without` are columns."""
+        cells = {i: held.column(chosen) for i, held in self._columns.items() if i not in without}
+        return Rows(self._lines if chosen is None else self._lines[chosen], cells)
+
+    def stations(self, naming: list[int]) -> list[tuple[list[str], Ints | None]]:
+        """The names and the rows of each. The first of the columns `naming` tells them apart."""
+
+        def names_in(row: int) -> list[str]:
+            return [str(self._columns[index][row : row + 1][0]) for index in naming]
+
+        numbering, ids = Numbering(), self._columns[naming[0]]
+        which = by_blocks(lambda rows: numbering.of(ids[rows]), len(ids))
+        if len(numbering.known.keys() - {""}) == 1:  # perhaps named on its first row only
+            return [([max(numbering.known), *names_in(0)[1:]], None)]
+        return [(names_in(rows[0]), rows) for rows in members(which)]

@@ -1,0 +1,58 @@
+"""Parsing and validating JSON, with errors that say what to mend."""
+
+import json
+import re
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from models.base import DataError
+from service.http.validation import explain
+from service.readers.options import MOST_NESTING, check_count
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class NotJsonError(DataError):
+    """The text breaks JSON's grammar."""
+
+
+def check_nesting(content: bytes) -> None:
+    brackets = np.frombuffer(re.sub(rb'"(?:[^"\\]|\\.)*+"?|[^\[\]{}"]++', b"", content), np.uint8)
+    # In ASCII, [ and { have their second bit set, and ] and } do not.
+    if np.cumsum((brackets & 2).astype(np.int32) - 1).max(initial=0) > MOST_NESTING:
+        raise DataError(
+            f"The JSON is nested more than {MOST_NESTING} deep. See /docs for its form."
+        )
+
+
+def parsed_json(text: str) -> Any:
+    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            names = [name for name, _ in pairs]
+            raise DataError(
+                f"The JSON has the key {next(n for n in names if names.count(n) > 1)[:60]!r} "
+                f"twice. Keep one."
+            )
+        return found
+
+    check_count(text.count(",") // 4)
+    check_nesting(text.encode())
+    try:
+        return json.loads(text, object_pairs_hook=no_repeats)
+    except DataError:
+        raise
+    except ValueError as error:
+        raise NotJsonError(f"The body is not valid JSON: {error}.") from None
+
+
+def validated(model: type[Model], document: Any) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise DataError(
+            explain(
+                [entry | {"loc": ("body", *entry["loc"])} for entry in error.errors()], document
+            )
+        ) from None

@@ -1,0 +1,58 @@
+"""A Parquet file as a table of text."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from models.base import DataError
+from service.readers.content import CHUNK_BYTES, Content
+from service.readers.options import MOST_BYTES_UNPACKED, TooLargeError, check_count
+from service.readers.records import SAMPLE_ROWS, as_text
+from service.readers.rows import Row
+from service.readers.tables import Table, in_blocks
+
+_BATCH_CELLS = 100_000
+
+
+def parquet_table(content: Content) -> Table:
+    with _opened(content) as file:
+        check_count(file.metadata.num_rows)
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        size, names = sum(group.total_byte_size for group in groups), file.schema_arrow.names
+    if size > MOST_BYTES_UNPACKED:
+        raise TooLargeError(
+            f"Unpacked, the file is over {MOST_BYTES_UNPACKED >> 20} MiB. Send fewer columns."
+        )
+
+    def rows(at_once: int) -> Iterator[Row]:
+        with _opened(content) as file:
+            for batch in file.iter_batches(at_once, use_threads=False):
+                yield from map(list, zip(*map(_texts, batch.columns), strict=True))
+
+    return Table(
+        names,
+        list(islice(rows(SAMPLE_ROWS), SAMPLE_ROWS)),
+        lambda: in_blocks(enumerate(rows(_BATCH_CELLS // (len(names) + 1) + 1), 1)),
+        account={"format": "parquet"},
+    )
+
+
+@contextmanager
+def _opened(content: Content) -> Iterator[Any]:
+    import pyarrow
+    from pyarrow import parquet
+
+    try:
+        with content.open() as stream:
+            yield parquet.ParquetFile(stream, buffer_size=CHUNK_BYTES // 16, pre_buffer=False)
+    except DataError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, OverflowError):
+        raise DataError("The Parquet file is damaged or cut short. Write it again.") from None
+
+
+def _texts(column: Any) -> list[str]:
+    # By way of text, a float32 keeps the digits that it was written with.
+    exact = column.cast("string").cast("float64") if column.type == "float32" else column
+    return list(map(as_text, exact.to_pylist()))

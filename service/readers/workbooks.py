@@ -1,0 +1,104 @@
+"""The sheet of a workbook that holds a table."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from itertools import compress, count, islice, repeat
+from typing import IO, Any
+
+from models.base import DataError, Notice, listed
+from service.readers import xlsx
+from service.readers.content import Content
+from service.readers.decoding import Text
+from service.readers.header import grid_table
+from service.readers.lookup import find
+from service.readers.options import AmbiguousError, FileOptions, check_count
+from service.readers.records import as_text
+from service.readers.rows import Row
+from service.readers.tables import BLOCK_ROWS, Table
+from service.readers.text import text_table
+
+
+def workbook_table(content: Content, options: FileOptions) -> Table:
+    from python_calamine import CalamineError
+
+    try:
+        with content.open() as stream:
+            return _only_table(content, _opened(stream), options)
+    except (CalamineError, zipfile.BadZipFile, zlib.error):
+        raise DataError("The workbook is damaged or encrypted. Save it again, or as CSV.") from None
+
+
+def _opened(stream: IO[bytes]) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    return CalamineWorkbook.from_filelike(stream)
+
+
+def _only_table(content: Content, book: Any, options: FileOptions) -> Table:
+    tables, reasons, sheets = {}, [], book.sheet_names
+    for name in [sheets[find(sheets, options.part, "part", "sheet")]] if options.part else sheets:
+        part = xlsx.sheet_part(content, sheets.index(name))
+        long = part and part.file_size > xlsx.SLICE_BYTES
+        books = map(_opened, xlsx.sliced_books(content, part)) if part and long else iter([book])
+        written, used = _written(_rows(each.get_sheet_by_name(name) for each in books), content)
+        try:
+            tables[name] = _table(written, used)
+        except DataError as reason:
+            reasons.append(reason)
+    # A sheet of notes may hold a stray number, but not rows of them.
+    tables = {name: table for name, table in tables.items() if len(table.sample) > 2} or tables
+    if len(tables) > 1:
+        raise AmbiguousError("part", "Several sheets hold a table.", list(tables))
+    if not tables:
+        raise reasons[0] if reasons else DataError("The workbook has no sheets.")
+    name, table = tables.popitem()
+    table.account |= {"format": "workbook", "part": name}
+    part = xlsx.sheet_part(content, sheets.index(name))
+    if cells_in_error := part and xlsx.error_cells(content, part):
+        message = (
+            f"These cells hold an error such as #DIV/0!, and were read as empty: "
+            f"{listed(cells_in_error, 10)}."
+        )
+        table.warnings.append(Notice(code="error_cells", message=message))
+    return table
+
+
+def _rows(slices: Iterator[Any]) -> Iterator[Row]:
+    """Of a sheet from its first row and column on, whether it comes whole or in slices."""
+    done = 0
+    for sheet in slices:
+        if sheet.start is None:
+            continue
+        top, left = sheet.start
+        check_count((max(top, done) + sheet.height - 1) * sheet.total_width // 4)
+        yield from repeat([], top - done)
+        for row in islice(sheet.iter_rows(), top, None):
+            yield [""] * left + list(map(as_text, row))
+        done = max(top, done) + sheet.height
+
+
+def _written(rows: Iterator[Row], book: Content) -> tuple[Content, list[int]]:
+    """The rows as JSON, a block a line, and the columns that hold anything."""
+    used = set[int]()
+
+    def lines() -> Iterator[bytes]:
+        while block := list(islice(rows, BLOCK_ROWS)):
+            for row in block:
+                used.update(compress(count(), row))
+            yield f"{json.dumps(block)}\n".encode()
+
+    return book.derived(lines()), sorted(used)
+
+
+def _table(written: Content, used: list[int]) -> Table:
+    def rows() -> Iterator[Row]:
+        with written.open() as lines:
+            for block in map(json.loads, lines):
+                yield from ([row[c] if c < len(row) else "" for c in used] for row in block)
+
+    if len(used) != 1:
+        return grid_table(rows)
+    # A CSV that was opened with the wrong separator sits in one column.
+    return text_table(Text.of("\n".join(row[0] for row in rows()).replace("\r", "")))
