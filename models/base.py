@@ -73,6 +73,10 @@ class Result(Scope):
     warnings: list[Notice] = []
 
 
+def so_often(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
+
+
 def listed(names: Iterable[object], most: int = 60) -> str:
     """Names for a message, cut short when there are very many."""
     texts = [str(name) for name in names]

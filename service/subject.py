@@ -9,6 +9,7 @@ from models.analyses.method import Inputs, Question
 from models.base import Frozen
 from models.records.datasets import Outline
 from models.records.series import Series
+from models.records.variables import guess_variable
 from service.http.prefix import public
 from store.chunks import read_chunk
 from store.database import Database
@@ -38,6 +39,7 @@ class Subject:
     identity: Document
     model_type: str | None
     name: str | None  # the series' or the dataset's
+    source: Document  # its summary
 
     @classmethod
     def load(cls, database: Database, kind: str, identifier: str) -> "Subject":
@@ -45,13 +47,13 @@ class Subject:
             if kind not in RESULT_TABLES:
                 own: Any = find(session, STORED_TABLES[kind], identifier)
                 ids = {"id": own.id, f"{kind}_id": own.id, "created": own.created}
-                subject = cls(database, kind, ids, None, own.name)
+                subject = cls(database, kind, ids, None, own.name, dict(own.summary))
                 subject.document = ids | own.summary
                 return subject
             row = find(session, RESULT_TABLES[kind], identifier)
             ids, source = identity(row), "series" if row.series_id else "dataset"
             own = find(session, STORED_TABLES[source], ids[f"{source}_id"])
-            return cls(database, kind, ids, row.model_type, own.name)
+            return cls(database, kind, ids, row.model_type, own.name, dict(own.summary))
 
     @property
     def id(self) -> str:
@@ -89,17 +91,18 @@ class Subject:
         return KINDS[self.kind].parse(own)
 
     @cached_property
-    def source(self) -> Document:
-        """The summary of its series or dataset."""
-        kind = "series" if self.identity.get("series_id") else "dataset"
-        with self.database.read() as session:
-            row: Any = find(session, STORED_TABLES[kind], self.identity[f"{kind}_id"])
-            return dict(row.summary)
-
-    @cached_property
     def series(self) -> Series:
         with self.database.read() as session:
             return load_series(session, self.identity["series_id"])
+
+    @cached_property
+    def variable(self) -> str:
+        """The model's, or else the series' where its unit settles that."""
+        said = str((self.document.get("model") or {}).get("variable", "auto"))
+        if said != "auto" or not self.identity.get("series_id"):
+            return said
+        guess = guess_variable(self.series)
+        return guess.variable if guess.sure else "other"
 
     @cached_property
     def dataset(self) -> Outline:

@@ -41,9 +41,7 @@ def boot_expos_paths(
     smoothing, drawn = fit_smoothing(model, values, progress.part(0, 0.5)), []
     for _ in progress.part(0.5, 1).each(range(spec.draws), "Drawing Boot.EXPOS series"):
         record = paths.Ranked(smoothing.pseudo_series(1, rng)[0], observed.spacing.stretches())
-        sums, columns = paths.sums_at(record, k, tuning)
-        totals = {name: table[0] for name, table in sums.crossings().items()}
-        drawn.append(paths.crossing_estimates(totals, columns, tuning.delta))
+        drawn.append(paths.crossing_estimates_at(record, k, tuning))
     return {f"{name}_boot_expos": _summary([each[name] for each in drawn]) for name in drawn[0]}
 
 

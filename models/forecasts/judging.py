@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.base import Frozen, Notice
+from models.base import Frozen, Notice, so_often
 from models.numerics.resampling import Exceedances, YearResampler, count_exceedances
 
 # "Clearly off" is wrong by this factor, on enough days that runs of them cannot explain it.
@@ -71,7 +71,7 @@ def judge(
             faults = too_mild if rare.observed > rare.expected else too_cautious
             faults.append(
                 f"the {p:g} quantile was {'exceeded' if p >= 0.5 else 'not reached'} "
-                f"{rare.observed} times, where {rare.expected:.1f} were expected"
+                f"{so_often(rare.observed)}, where {rare.expected:.1f} were expected"
             )
     record = TrackRecord(first=span[0], last=span[1], years=years, quantiles=entries)
     ahead = f", each made {lead} years ahead" if lead > 1 else ""

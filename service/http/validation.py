@@ -71,6 +71,8 @@ def _reason(error: Mapping[str, Any]) -> str:
         return "it should be an object"
     if error["type"] == "string_pattern_mismatch" and r"\x00" in error["ctx"]["pattern"]:
         return "it should hold no control characters"
+    if error["type"] == "string_pattern_mismatch" and "(min|h|d)" in error["ctx"]["pattern"]:
+        return 'it should be a time in minutes, hours or days, such as "30min", "6h" or "3d"'
     message = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "it should")
     return message[:1].lower() + message[1:]
 

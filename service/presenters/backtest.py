@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.base import DataError
+from models.base import DataError, so_often
 from models.records.curves import cut_curves
 from service.presenters.several_forecasts import draw_together
 from service.rendering.presenter import Choice, Draw, Presenter, Summary
@@ -69,7 +69,7 @@ def _summary(subject: Subject) -> Summary:
         top = max(model["quantiles"], key=lambda entry: entry["p"])
         meaning.append(
             f"The {100 * top['p']:g}% quantile of {model['model']['type']} was passed "
-            f"{top['observed']} times, where {top['expected']:.1f} were expected."
+            f"{so_often(top['observed'])}, where {top['expected']:.1f} were expected."
         )
         for entry in model["quantiles"]:
             ratio, skills = entry["ratio"], (entry["skill"], model["skill"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.base import DataError
+from models.base import DataError, so_often
 from service.presenters.series import subject_curves
 from service.presenters.several_forecasts import draw_together
 from service.rendering.naming import quantity_of
@@ -89,14 +89,15 @@ def forecast_trust(document: Document) -> list[str]:
         entry = next(each for each in record["quantiles"] if each["p"] == curve["p"])
         trust.append(
             f"Forecasting {record['first']} to {record['last']} from the past alone, this model's "
-            f"{100 * curve['p']:g}% quantile was passed {entry['observed']} times, where "
+            f"{100 * curve['p']:g}% quantile was passed {so_often(entry['observed'])}, where "
             f"{entry['expected']:.1f} were expected."
         )
         if far := record.get("at_horizon"):
             entry = next(each for each in far["quantiles"] if each["p"] == curve["p"])
             trust.append(
-                f"Forecast {far['horizon']} years ahead, it was passed {entry['observed']} times "
-                f"in {far['first']} to {far['last']}, where {entry['expected']:.1f} were expected."
+                f"Forecast {far['horizon']} years ahead, it was passed "
+                f"{so_often(entry['observed'])} in {far['first']} to {far['last']}, where "
+                f"{entry['expected']:.1f} were expected."
             )
     else:
         trust.append("This forecast has no track record, so it is untested on this series.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.base import DataError
+from models.base import DataError, so_often
 from service.presenters.hazard.netcdf import dataset_netcdf
 from service.presenters.hazard.stored import at_every_site, matching_curves, periods_of
 from service.presenters.hazard.tables import dataset_csv, dataset_parquet
@@ -92,9 +92,10 @@ def _summary(subject: Subject) -> Summary:
         last = record["levels"][-1]
         summary.trust.append(
             f"At {record['sites']:,} sites, fitted without {record['first']} to {record['last']}, "
-            f"the {last['period']:g}-year level was passed {last['projection']['observed']} times "
-            f"in those years, where {last['expected']:.1f} were expected. That of a stationary GEV "
-            f"was passed {last['stationary']['observed']} times."
+            f"the {last['period']:g}-year level was passed "
+            f"{so_often(last['projection']['observed'])} in those years, where "
+            f"{last['expected']:.1f} were expected. That of a stationary GEV "
+            f"was passed {so_often(last['stationary']['observed'])}."
         )
         summary.tables.append(hold_out_table(record))
     return summary

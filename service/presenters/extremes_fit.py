@@ -64,9 +64,7 @@ def _summary(subject: Subject) -> Summary:
     summary.trust += [message for message in of_answers if message not in own]
     if checks := subject.result.record_check:
         summary.trust += [
-            record_sentence(check).replace("year", period_word(document))
-            for check in checks
-            if check.period == 10
+            record_sentence(check, period_word(document)) for check in checks if check.period == 10
         ]
         summary.tables.append(record_table(checks))
     if test := document["anderson_darling"]:
@@ -88,10 +86,10 @@ def parameters_table(parameters: Document) -> ShortTable:
     )
 
 
-def record_sentence(check: LevelCheck) -> str:
+def record_sentence(check: LevelCheck, each: str = "year") -> str:
     return (
-        f"In the record itself, the {check.period:g}-year level was passed in {check.observed} of "
-        f"{check.years} years, where {check.expected:.1f} were expected."
+        f"In the record itself, the {check.period:g}-{each} level was passed in {check.observed} "
+        f"of {check.years} {each}s, where {check.expected:.1f} were expected."
     )
 
 

@@ -29,7 +29,7 @@ GREY = "#999999"
 SCENARIO_COLOURS = {
     "ssp119": SKY,
     "ssp126": BLUE,
-    "ssp245": ORANGE,
+    "ssp245": GREEN,
     "ssp370": PURPLE,
     "ssp585": VERMILION,
 }

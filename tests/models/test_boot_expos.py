@@ -123,11 +123,16 @@ def known_smoothing(values, estimated=0, gain=0.0, autoregression=(), subsample=
     return Smoothing(spec, parameters, sieve, values)
 
 
+def futures_of(smoothing, horizon, count):
+    doubt, innovations = smoothing.draw_future(horizon, count, np.random.default_rng(0))
+    return smoothing.run_on(innovations) + doubt
+
+
 @pytest.mark.parametrize(("subsample", "factor"), [(False, 1), (True, (20 / 19) ** (2 / 3))])
 def test_futures_are_centred_and_have_the_unbiased_variance(subsample, factor):
     values = np.random.default_rng(0).normal(1, 1, 20)
     smoothing = known_smoothing(values, estimated=4, subsample=subsample)
-    futures = smoothing.futures(30, 1000, np.random.default_rng(0))
+    futures = futures_of(smoothing, 30, 1000)
     assert futures.mean() == pytest.approx(0, abs=0.015)
     assert futures.std() == pytest.approx(factor * values.std(ddof=4), rel=0.01)
 
@@ -136,7 +141,7 @@ def test_the_doubt_about_the_estimates_adds_their_share_of_the_variance():
     """As in a regression, a prediction has the variance s^2 (1 + q/n)."""
     steps = np.random.default_rng(0).normal(size=20)
     smoothing = known_smoothing(steps.cumsum(), estimated=4, gain=1.0)
-    futures = smoothing.futures(1, 40_000, np.random.default_rng(0))
+    futures = futures_of(smoothing, 1, 40_000)
     assert futures.var() == pytest.approx(steps.var(ddof=4) * (1 + 4 / 20), rel=0.02)
 
 
@@ -144,7 +149,7 @@ def test_futures_go_on_from_the_last_residuals():
     values = signal.lfilter([1], [1, -0.9, 0.4], np.random.default_rng(0).normal(size=50))
     values[-2:] = -1, 3
     smoothing = known_smoothing(values, autoregression=[0.9, -0.4])
-    futures = smoothing.futures(2, 40_000, np.random.default_rng(0))
+    futures = futures_of(smoothing, 2, 40_000)
     np.testing.assert_allclose(futures.mean(axis=0), [3.1, 0.9 * 3.1 - 0.4 * 3], atol=0.03)
     assert futures[:, 1].std() / futures[:, 0].std() == pytest.approx(np.hypot(1, 0.9), rel=0.015)
 

@@ -54,6 +54,7 @@ def test_the_step_is_recognised(api, time, step):
         (b'{"values": [null]}', "holds no number"),
         (b'{"values": [1], "name": "a\\u0000"}', "control characters"),
         (b'{"values": [1], "name": "\\ud800"}', "`name`"),
+        (b'{"values": [1], "window": "2y"}', 'or days, such as "30min"'),
         (b'{"values": [1], "value": 1}', "`value` is not a known field"),
         (b'{"values": [1, 2], "time": ["2020-01-01"]}', "`time` has 1 entries"),
         (b'{"values": [1, 2], "time": ["2020-01-01", "2020-01-01"]}', "duplicate dates"),

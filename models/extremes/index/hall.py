@@ -13,7 +13,6 @@ _RESAMPLE_POWER, _PILOT_FACTOR, _DRAWS, _BLOCKS = 0.7, 4.0, 200, 4
 # The squared bias grows as (k/n)^2 and the variance falls as 1/k.
 _GAMMA = 2 / 3
 _FEWEST_VALUES, _LOWEST_K, _LEVELS = 200, 3, 80
-_UNUSED = paths.Tuning(run=1, block_length=2, delta=0.5)
 
 
 def hall_choice(record: paths.Ranked, rng: np.random.Generator, progress: Progress) -> HallChoice:
@@ -42,6 +41,4 @@ def hall_choice(record: paths.Ranked, rng: np.random.Generator, progress: Progre
 
 
 def _upcrossing(record: paths.Ranked, k: Ints) -> Floats:
-    sums, columns = paths.sums_at(record, k, _UNUSED)
-    totals = {name: table[0] for name, table in sums.crossings().items()}
-    return paths.crossing_estimates(totals, columns, _UNUSED.delta)["upcrossing"]
+    return paths.crossing_estimates_at(record, k, paths.UNTUNED)["upcrossing"]

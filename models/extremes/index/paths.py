@@ -28,6 +28,10 @@ class Tuning:
     delta: float
 
 
+# For the intervals and up-crossing estimators, which have no settings.
+UNTUNED = Tuning(run=1, block_length=2, delta=0.5)
+
+
 class Ranked:
     """A record by rank, 0 for its largest value."""
 
@@ -216,3 +220,10 @@ def estimates_at(record: Ranked, k: Ints, tuning: Tuning) -> dict[str, Floats]:
     sums, columns = sums_at(record, k, tuning)
     totals = {name: table[0] for name, table in sums.everything().items()}
     return all_estimates(totals, columns, tuning.delta)
+
+
+def crossing_estimates_at(record: Ranked, k: Ints, tuning: Tuning) -> dict[str, Floats]:
+    """Only the two that count up-crossings, which takes much less work."""
+    sums, columns = sums_at(record, k, tuning)
+    totals = {name: table[0] for name, table in sums.crossings().items()}
+    return crossing_estimates(totals, columns, tuning.delta)

@@ -92,8 +92,7 @@ def stable_stretch(record: paths.Ranked) -> tuple[int, Stretch]:
     lowest = min(max(_LOWEST_SHARE * record.size, _SHORT_LOWEST), highest / 2)
     points = 1 + round(_POINTS_A_DOUBLING * np.log2(highest / lowest))
     k = np.geomspace(lowest, highest, points).astype(int)
-    unused = paths.Tuning(run=1, block_length=2, delta=0.5)  # the intervals estimator needs none
-    path = paths.estimates_at(record, k, unused)["intervals"]
+    path = paths.estimates_at(record, k, paths.UNTUNED)["intervals"]
     windows = np.lib.stride_tricks.sliding_window_view(path, _POINTS_A_DOUBLING + 1)
     unrest = np.nan_to_num(
         windows.std(axis=1) + _BOUND_PENALTY * (windows == 1).mean(axis=1), nan=np.inf

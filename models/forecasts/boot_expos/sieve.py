@@ -83,15 +83,10 @@ class Smoothing:
         errors = self.coloured(self._draw(count, burn_in + len(fitted), rng))[:, burn_in:]
         return fitted + self._mean_error + errors
 
-    def futures(self, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        """(count, horizon): the smoothing run on with sieve residuals, plus its own doubt."""
-        doubt, innovations = self.draw_future(horizon, count, rng)
-        return self.run_on(innovations) + doubt
-
     def draw_future(
         self, horizon: int, count: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """The two random parts of `futures`: the doubt, and the innovations."""
+        """The smoothing's own doubt, and innovations. A future is `run_on` them, plus the doubt."""
         return self._doubt(horizon, count, rng), self._draw(count, horizon, rng)
 
     def run_on(self, innovations: Floats) -> Floats:
