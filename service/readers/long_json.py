@@ -4,6 +4,7 @@ A slice ends at a comma. One that ends inside a text or an entry does not parse,
 then parses the whole, as it does to name any fault of grammar.
 """
 
+import json
 import re
 from collections.abc import Callable, Iterator
 from types import NoneType
@@ -132,7 +133,8 @@ def _slices(text: bytearray, span: _Span, name: str) -> Iterator[list[Any]]:
             raise NotJsonError  # a comma with nothing after it
         if set(map(type, entries)) - kinds:
             row = next(n for n, entry in enumerate(entries) if type(entry) not in kinds)
-            raise DataError(f"`{name}[{done + row}]` is {entries[row]!r:.40}. Send {wanted}.")
+            shown = json.dumps(entries[row])[:40]
+            raise DataError(f"`{name}[{done + row}]` is {shown}: it should be {wanted}.")
         check_count(done := done + len(entries))
         yield entries
         start = cut + 1
