@@ -52,8 +52,8 @@ def of_text(measured):
     post(measured, "text, shuffled", content := as_csv(columns, order))
     post(measured, "text with a bad last cell", content[:-4] + b"x", refused=True)
     post(measured, "text, every row twice", as_csv(columns, order // 2))
-    halves = (as_csv(columns, rows) for rows in np.array_split(np.arange(ROWS - 2), 2))
-    post(measured, "two texts end to end", b"A second title\n".join(halves))
+    halves = (as_csv(columns, rows) for rows in np.array_split(order[2:], 2))
+    post(measured, "two shuffled texts end to end", b"A second title\n".join(halves))
 
 
 def of_dates(measured):
@@ -70,7 +70,7 @@ def of_dates(measured):
     post(measured, "Unix times", as_csv(seconds | own), "?date_format=unix")
 
 
-def of_stations(measured, count):
+def of_stations(measured, count, by_date):
     """As NOAA lays them out, in nearly as many bytes as may be unpacked."""
     each = ROWS // count
     station = np.repeat(np.arange(count), each)
@@ -86,13 +86,14 @@ def of_stations(measured, count):
         "NAME": named("RÍO GRANDE DAM NEAR CREEDE {:04}, CO US"),
         "TMAX": values(len(station)),
     }
-    name, content = f"{count:,} stations", as_csv(columns)
+    order = np.argsort(columns["DATE"], kind="stable") if by_date else None
+    name, content = f"{count:,} stations", as_csv(columns, order)
     assert 0.95 < len(content) / MOST_BYTES_UNPACKED < 1, len(content)
     content = gzip.compress(content, 1)
     post(measured, f"{name}: one of them", content, "?station=USC00000007&value=TMAX")
     measured(f"{name}: a dataset", "POST", "/v1/datasets?value=TMAX", content=content)
     post_batch(measured, f"{name}: a batch", content, "?value=TMAX")
-    if count <= 1000:
+    if not by_date:
         with zipfile.ZipFile(
             file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
         ) as zipped:
@@ -164,8 +165,8 @@ def of_netcdf(measured):
 CASES = {
     "text": of_text,
     "dates": of_dates,
-    "stations": partial(of_stations, count=1000),
-    "most_stations": partial(of_stations, count=MOST_STATIONS),
+    "stations": partial(of_stations, count=1000, by_date=False),
+    "most_stations": partial(of_stations, count=MOST_STATIONS, by_date=True),
     "json": of_json,
     "parquet": of_parquet,
     "workbook": of_a_workbook,

@@ -1,6 +1,7 @@
 """Reading an upload, whatever its format."""
 
 import re
+import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -74,7 +75,7 @@ def read_file(content: Content, options: FileOptions) -> Reading:
 def read_stations(
     content: Content, options: FileOptions, in_a_batch: bool = False
 ) -> list[Station]:
-    """At least one. Each is read only when asked, so that one bad station spoils no other."""
+    """At least one. Each is read once, when asked, so that one bad station spoils no other."""
     return scaled_stations(_stations(content, options, in_a_batch), options)
 
 
@@ -113,12 +114,12 @@ def _stations(content: Content, options: FileOptions, in_a_batch: bool) -> list[
 
     def read() -> Reading:
         try:
-            return stations[0].read()
+            return stations.pop().read()  # so that its cells are let go
         except DataError as error:
             found = _stations_end_to_end(content, options, in_a_batch, error)
             if len(found) > 1:
                 raise
-            return found[0].read()
+            return found.pop().read()
 
     return [replace(stations[0], read=read)]
 
@@ -129,6 +130,7 @@ def _stations_end_to_end(
     """A text that does not read as one table may be several files. If not, `refusal` stands."""
     if content.startswith(BINARY_MARKS) or type(refusal) not in (DataError, NotJsonError):
         raise refusal
+    traceback.clear_frames(refusal.__traceback__)  # which hold the table's cells
     try:
         text = decode(content, options.encoding)[0]
         starts = file_starts(text)

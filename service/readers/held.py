@@ -22,15 +22,17 @@ from service.readers.cells import (
 )
 from service.readers.tables import Columns
 
-_SHORT = 8  # letters, which are not worth looking through for repeats
+_MOST_NAMES = 100_000
 _SPARE = bytes(4 * (LONGEST_CELL + 1))  # so that a window fits after any cell's start
 
 
 class HeldCells:
-    """A column in UTF-8, with the start and the length of each cell. Repeats are held once."""
+    """A column in UTF-8, with the start and the length of each cell."""
 
-    def __init__(self) -> None:
+    def __init__(self, of_names: bool = False) -> None:
+        """Names repeat, so each is held once."""
         self._text, self._starts, self._lengths = bytearray(_SPARE), bytearray(), bytearray()
+        self._of_names, self._places = of_names, dict[str, tuple[int, int]]()
 
     def __len__(self) -> int:
         return len(self._lengths) // 2
@@ -39,17 +41,30 @@ class HeldCells:
         if not len(cells):
             return
         codes = characters(cells)
-        if codes.max() > 127 or (codes.shape[1] > _SHORT and cells[0] in cells[1:100]):
+        if self._of_names or codes.max() > 127:
             distinct, which = spellings(cells)
-            texts = [text.encode(errors="surrogatepass") for text in distinct]
-            text, lengths = b"".join(texts), np.array(list(map(len, texts)))
+            starts, lengths = np.array(list(map(self._place_of, distinct)))[which].T
         else:
-            which, lengths = np.arange(len(cells)), np.strings.str_len(cells)
-            text = codes.astype(np.uint8)[np.arange(codes.shape[1]) < lengths[:, None]].tobytes()
-        end = len(self._text) - len(_SPARE)
-        self._text[end:] = text + _SPARE
-        self._starts += (end + lengths.cumsum() - lengths)[which].astype(np.uint32).tobytes()
-        self._lengths += lengths[which].astype(np.uint16).tobytes()
+            lengths = np.strings.str_len(cells)
+            filled = np.arange(codes.shape[1]) < lengths[:, None]
+            start = self._appended(codes.astype(np.uint8)[filled].tobytes())
+            starts = start + lengths.cumsum() - lengths
+        self._starts += starts.astype(np.uint32).tobytes()
+        self._lengths += lengths.astype(np.uint16).tobytes()
+
+    def _place_of(self, cell: str) -> tuple[int, int]:
+        if (place := self._places.get(cell)) is None:
+            text = cell.encode(errors="surrogatepass")
+            place = self._appended(text), len(text)
+            if self._of_names and len(self._places) < _MOST_NAMES:
+                self._places[cell] = place
+        return place
+
+    def _appended(self, text: bytes) -> int:
+        """Where it starts."""
+        start = len(self._text) - len(_SPARE)
+        self._text[start:start] = text
+        return start
 
     def __getitem__(self, rows: slice | Ints) -> Cells:
         starts = np.frombuffer(self._starts, np.uint32)[rows]
@@ -85,8 +100,9 @@ class Rows:
 
 
 class HeldRows:
-    def __init__(self, parts: Iterable[Columns]) -> None:
-        lines, self._columns = bytearray(), defaultdict[int, HeldCells](HeldCells)
+    def __init__(self, parts: Iterable[Columns], of_names: Collection[int]) -> None:
+        lines = bytearray()
+        self._columns = defaultdict(HeldCells, {index: HeldCells(True) for index in of_names})
         for part in parts:
             lines += part.lines.astype(np.int64).tobytes()
             for index, cells in part.cells.items():

@@ -11,6 +11,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from models.arrays import Floats, Ints, Times
 from models.base import DataError, Notice, listed
 from models.records.series import make_series
 from service.readers.decoding import Text
@@ -104,11 +105,9 @@ def _joined(parts: dict[str, Station], apart: DataError, packing: str | None) ->
         raise apart
     check_count(sum(map(len, times)))
     time, values = np.concatenate(times), np.concatenate([series.values for series in every])
-    order = np.lexsort((np.isnan(values), time))
-    again = np.append(False, np.diff(time[order]) == np.timedelta64(0))
-    if (again[1:] & (np.abs(np.diff(values[order])) > 0)).any():
+    if (rows := _rows_in_order(time, values)) is None:
         raise apart
-    rows, first = order[~again], next(iter(readings.values()))
+    first = next(iter(readings.values()))
     marks = [np.zeros(len(s.values), bool) if s.historic is None else s.historic for s in every]
     series = make_series(
         values[rows],
@@ -129,6 +128,17 @@ def _joined(parts: dict[str, Station], apart: DataError, packing: str | None) ->
         missing=np.concatenate([each.spells.missing for each in readings.values() if each.spells])
     )
     return Reading(series, first.name, account, _warnings(readings, list(empty)), spells)
+
+
+def _rows_in_order(time: Times, values: Floats) -> Ints | slice | None:
+    """One for each time. None if a time has two values."""
+    if (time[1:] > time[:-1]).all():
+        return slice(None)
+    order = np.lexsort((np.isnan(values), time))
+    again = np.flatnonzero(np.diff(time[order]) == np.timedelta64(0)) + 1
+    if (np.abs(values[order[again]] - values[order[again - 1]]) > 0).any():
+        return None
+    return np.delete(order, again)
 
 
 def _warnings(readings: dict[str, Reading], empty: list[str]) -> list[Notice]:

@@ -50,7 +50,8 @@ def table_stations(
     zones = [index for index, name in enumerate(table.names) if name == "tz_cd"]
     others = {*roles.time.values(), *roles.stations, *roles.labels[:3], *covariates, *flags, *zones}
     account = account | table.account | {"provider": provider and provider.name}
-    held = HeldRows(without_footer(table.take({*values, *others}), roles, values, account))
+    parts = without_footer(table.take({*values, *others}), roles, values, account)
+    held = HeldRows(parts, of_names=[*roles.stations, *roles.labels[:3]])
 
     def station(names: list[str], chosen: Ints | None, columns: list[int]) -> Station:
         own = account | table.account | {"station": names[0] if names else None}

@@ -52,7 +52,8 @@ def coordinates_in(table: Table, what: str = "The table") -> Coordinates:
         )
     tests = (names.is_station_id, names.is_station_name)
     ids = [i for test in tests for i, name in enumerate(table.names) if test(name)] or [0]
-    rows = HeldRows(table.take({*ids, places[0], places[1]})).rows()
+    columns = {*ids, places[0], places[1]}
+    rows = HeldRows(table.take(columns), of_names=columns).rows()
     lat, lon = (
         _degrees(table, rows, place, name)
         for name, place in zip(_NAMES, (places[0], places[1]), strict=True)
