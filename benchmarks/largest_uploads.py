@@ -37,6 +37,13 @@ def as_csv(columns, rows=None):
     return sink.getvalue().to_pybytes()
 
 
+def zipped(files):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new:
+        for name, content in files:
+            new.writestr(name, content)
+    return file.getvalue()
+
+
 def post(measured, name, content, query="", **options):
     measured(name, "POST", f"/v1/series{query}", content=content, **options)
 
@@ -54,6 +61,20 @@ def of_text(measured):
     post(measured, "text, every row twice", as_csv(columns, order // 2))
     halves = (as_csv(columns, rows) for rows in np.array_split(order[2:], 2))
     post(measured, "two shuffled texts end to end", b"A second title\n".join(halves))
+
+
+def of_layouts(measured):
+    curves = pd.DataFrame(values(550, 9000), range(1450, 2000)).add_prefix("at ")
+    post(measured, "9,000 columns of curves", curves.to_csv(index_label="year"), "?curves=true")
+    count = ROWS // 31 // 2  # the years end at 9999
+    days = {"year": 1000 + np.arange(count) // 12, "month": 1 + np.arange(count) % 12}
+    days |= {str(day): values(count).round(2) for day in range(1, 32)}
+    remark = as_csv(days).rpartition(b",")[0] + b"," + b"no reading " * 15
+    post(measured, "a calendar with a remark", remark, refused=True)
+    content = as_csv({"time": times(ROWS - 10), "ozone (μg/m³)": values(ROWS - 10)})
+    post(measured, "sections", b"[Details]\nA site\n[Values]\n" + content)
+    places = b"latitude,longitude,elevation,utc_offset_seconds\n52,13,38,0\n\n"
+    post(measured, "Open-Meteo's CSV", places + content.replace(b'"', b""))
 
 
 def of_dates(measured):
@@ -94,13 +115,9 @@ def of_stations(measured, count, by_date):
     measured(f"{name}: a dataset", "POST", "/v1/datasets?value=TMAX", content=content)
     post_batch(measured, f"{name}: a batch", content, "?value=TMAX")
     if not by_date:
-        with zipfile.ZipFile(
-            file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
-        ) as zipped:
-            for number in range(count):
-                rows = np.arange(number * each, (number + 1) * each)
-                zipped.writestr(f"{number}.csv", as_csv(columns, rows))
-        post_batch(measured, f"{name}: a zip of them", file.getvalue(), "?value=TMAX")
+        rows = np.split(np.arange(len(station)), count)
+        files = ((f"{n}.csv", as_csv(columns, own)) for n, own in enumerate(rows))
+        post_batch(measured, f"{name}: a zip of them", zipped(files), "?value=TMAX")
 
 
 def of_json(measured):
@@ -110,7 +127,11 @@ def of_json(measured):
         measured, "JSON", gzip.compress(json.dumps(body, indent=4, ensure_ascii=False).encode(), 1)
     )
     half = {"time": stamps[: ROWS // 2], "rain": numbers[: ROWS // 2]}
-    post(measured, "JSON records", pd.DataFrame(half).to_json(orient="records").encode())
+    records = pd.DataFrame(half).to_json(orient="records")
+    post(measured, "JSON records", records)
+    post(measured, "JSON records, cut short", records[:-5], refused=True)
+    tides = records.replace('"time"', '"f":"0,0,0,0","q":"v","t"').replace('"rain"', '"v"')
+    post(measured, "a tide gauge's JSON", f'{{"metadata": {{}}, "data": {tides}}}')
     post(measured, "Open-Meteo's JSON", json.dumps({"utc_offset_seconds": 0, "minutely_15": half}))
     post(measured, "JSON curves", json.dumps({"curves": values(1000, ROWS // 1000).tolist()}))
 
@@ -118,26 +139,40 @@ def of_json(measured):
 def of_parquet(measured):
     frame = pd.DataFrame({"time": times(), "value": values(ROWS)})
     post(measured, "Parquet", frame.to_parquet(row_group_size=ROWS))
+    remarks = frame[:300_000].assign(remark=pd.Categorical(["word " * 3000] * 300_000))
+    content = remarks.to_parquet(store_schema=False)
+    post(measured, "Parquet with a long text in every row", content, "?value=value")
 
 
-def of_a_workbook(measured):
-    """All the rows that a sheet has, and as many columns as may be unpacked. openpyxl is slow."""
-    letters, numbers = "BCDEFGHIJKLMN", values(SHEET_ROWS).round(4).tolist()
-    frame = pd.DataFrame({"time": times(1)} | {letter: [0.0] for letter in letters})
+def workbook(names, cells, texts=()):
+    """With all the rows that a sheet has, written by hand since openpyxl is slow."""
+    frame = pd.DataFrame({"time": times(1)} | {name: [0.0] for name in names})
     frame.to_excel(small := io.BytesIO(), index=False)
-    row = '<row r="{0}"><c r="A{0}" s="1"><v>{1}</v></c>%s</row>' % "".join(  # noqa: UP031
-        f'<c r="{letter}{{0}}"><v>{{2}}</v></c>' for letter in letters
+    with zipfile.ZipFile(small) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    rows = "".join(
+        f'<row r="{n}"><c r="A{n}" s="1"><v>{400 + n / 24}</v></c>{cells(n, value)}</row>'
+        for n, value in enumerate(values(SHEET_ROWS).round(4).tolist(), 2)
     )
-    rows = "".join(row.format(n, 400 + n / 24, value) for n, value in enumerate(numbers, 2))
-    assert 0.9 < len(rows) / MOST_BYTES_UNPACKED < 1, len(rows)
-    with (
-        zipfile.ZipFile(small) as book,
-        zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
-    ):
-        for name in book.namelist():
-            head, second, rest = book.read(name).decode().partition('<row r="2"')
-            new.writestr(name, head + rows + rest.partition("</row>")[2] if second else head)
-    post(measured, "a full sheet", file.getvalue(), "?value=B")
+    head, _, rest = parts["xl/worksheets/sheet1.xml"].partition('<row r="2"')
+    parts["xl/worksheets/sheet1.xml"] = head + rows + rest.partition("</row>")[2]
+    if texts:
+        shared = "".join(f"<si><t>{text}</t></si>" for text in texts)
+        parts["xl/sharedStrings.xml"] = f"<sst>{shared}</sst>"
+    assert 0.8 < sum(map(len, parts.values())) / MOST_BYTES_UNPACKED < 1
+    return zipped(parts.items())
+
+
+def of_workbooks(measured):
+    def numbers(row, value):
+        return "".join(f'<c r="{letter}{row}"><v>{value}</v></c>' for letter in "BCDEFGHIJKLMN")
+
+    def remark(row, value):
+        return f'<c r="B{row}"><v>{value}</v></c><c r="C{row}" t="s"><v>{row - 2}</v></c>'
+
+    post(measured, "a sheet of 14 columns", workbook("BCDEFGHIJKLMN", numbers), "?value=B")
+    texts = [f"Reading {n}: {'checked against the staff gauge. ' * 9}" for n in range(SHEET_ROWS)]
+    post(measured, "a sheet with a remark a row", workbook("BC", remark, texts), "?value=B")
 
 
 def of_netcdf(measured):
@@ -164,12 +199,13 @@ def of_netcdf(measured):
 
 CASES = {
     "text": of_text,
+    "layouts": of_layouts,
     "dates": of_dates,
     "stations": partial(of_stations, count=1000, by_date=False),
     "most_stations": partial(of_stations, count=MOST_STATIONS, by_date=True),
     "json": of_json,
     "parquet": of_parquet,
-    "workbook": of_a_workbook,
+    "workbooks": of_workbooks,
     "netcdf": of_netcdf,
 }
 

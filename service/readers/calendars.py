@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.readers.cells import Column
+from models.arrays import Ints
+from service.readers.cells import Cells, Column, as_cells, derived
 from service.readers.date_shapes import month_number
 from service.readers.held import Rows
 
@@ -21,11 +22,21 @@ class Calendar:
     def unrolled(self, rows: Rows, chosen: list[int]) -> Rows:
         """A row for each cell of the `chosen` columns. The first of them takes all the values."""
         count = len(chosen)
-        cells: dict[int, Column] = {
-            i: column[:].repeat(count) for i, column in rows.cells.items() if i not in chosen
-        }
-        cells[chosen[0]] = np.column_stack([rows.cells[index][:] for index in chosen]).ravel()
-        cells[ADDED] = np.tile([str(self.columns.index(i) + 1) for i in chosen], len(rows.lines))
+        places, numbers = (
+            np.arange(len(rows.lines) * count),
+            as_cells([str(self.columns.index(i) + 1) for i in chosen]),
+        )
+
+        def repeated(column: Column) -> Column:
+            return derived(lambda some: column[some // count], places)
+
+        def values(some: Ints) -> Cells:
+            own, which = np.unique(some // count, return_inverse=True)
+            return np.column_stack([rows.cells[i][own] for i in chosen])[which, some % count]
+
+        cells = {i: repeated(column) for i, column in rows.cells.items() if i not in chosen}
+        cells[chosen[0]] = derived(values, places)
+        cells[ADDED] = derived(lambda some: numbers[some % count], places)
         return Rows(rows.lines.repeat(count), cells)
 
 

@@ -1,5 +1,6 @@
 """The process of `isolated`: a request a line on standard input, and an answer a line out."""
 
+import gc
 import json
 import os
 import sys
@@ -22,10 +23,12 @@ def main() -> None:
         allowed = resource.getrlimit(resource.RLIMIT_DATA)[0]
         most = _MOST_MEMORY if allowed == resource.RLIM_INFINITY else min(allowed, _MOST_MEMORY)
         resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+    gc.freeze()
     with open(os.dup(1), "w") as to_parent:
         os.dup2(2, 1)  # a library's stray print must not look like an answer
         for line in sys.stdin:
             print(json.dumps(_answer(**json.loads(line))), file=to_parent, flush=True)
+            gc.collect()  # a NetCDF file is open until then, and keeps its room on disk
 
 
 def _answer(task: str, options: dict[str, Any], **request: Any) -> dict[str, Any]:

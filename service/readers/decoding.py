@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
+from typing import NamedTuple
 
 from models.base import DataError
 from service.readers.content import Content
@@ -14,6 +16,8 @@ from service.readers.options import TooLargeError
 
 CHUNK_CHARACTERS = 2**17
 _LONGEST_PIECE, _HEAD, _TAIL = 2**24, 5000, 2000
+# A piece is cut into cells column by column, which for a few long lines is slow.
+_FEWEST_LINES = 100
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,17 +60,50 @@ class Text:
             whole += chunk  # in place, where `join` would hold it twice
         return whole
 
+    def part(self, start: int, end: int | None = None) -> "Text":
+        """As a slice of a `str`."""
+
+        def chunks() -> Iterator[str]:
+            first = 0
+            for chunk in self.chunks():
+                if end is not None and first >= end:
+                    return
+                yield chunk[max(start - first, 0) : None if end is None else end - first]
+                first += len(chunk)
+
+        return Text(chunks)
+
+    def after(self, before: str) -> "Text":
+        return Text(lambda: chain(Text.of(before).chunks(), self.chunks()))
+
+    def find(self, within_a_line: re.Pattern[str]) -> Iterator["Found"]:
+        first = line = 0
+        for piece in self.pieces():
+            for found in within_a_line.finditer(piece):
+                above = line + piece.count("\n", 0, found.start())
+                yield Found(first + found.start(), first + found.end(), above, found[1])
+            first, line = first + len(piece), line + piece.count("\n")
+
     def pieces(self) -> Iterator[str]:
         """Whole lines, some thousands at a time. Each ends with a line break."""
-        rest = ""
+        rest, lines = "", 0
         for chunk in self.chunks():
-            if cut := chunk.rfind("\n") + 1:
-                yield rest + chunk[:cut]
-                rest = chunk[cut:]
-            elif len(rest := rest + chunk) > _LONGEST_PIECE:
+            rest, lines = rest + chunk, lines + chunk.count("\n")
+            if lines >= _FEWEST_LINES or (lines and len(rest) > _LONGEST_PIECE // 4):
+                cut = rest.rfind("\n") + 1
+                yield rest[:cut]
+                rest, lines = rest[cut:], 0
+            elif len(rest) > _LONGEST_PIECE:
                 raise too_long_a_line(_LONGEST_PIECE)
         if rest:
-            yield f"{rest}\n"
+            yield rest if rest.endswith("\n") else f"{rest}\n"
+
+
+class Found(NamedTuple):
+    start: int
+    end: int
+    lines_above: int
+    group: str  # the pattern's first
 
 
 def too_long_a_line(most: int) -> TooLargeError:

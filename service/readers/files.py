@@ -14,7 +14,8 @@ from service.readers.decoding import Text, decode
 from service.readers.joining import MOST_FILES, file_starts, files_from, joined_stations
 from service.readers.json_series import SeriesBody, read_json
 from service.readers.json_text import NotJsonError, parsed_json, validated
-from service.readers.long_json import long_records, long_series
+from service.readers.long_json import long_series
+from service.readers.long_records import are_records, shortened, with_long_records
 from service.readers.names import key
 from service.readers.netcdf import netcdf_stations
 from service.readers.options import (
@@ -210,15 +211,14 @@ def _json_body(document: Any, options: FileOptions) -> SeriesBody:
 
 def _in_json(text: Text, options: FileOptions, long: bool) -> Table | Callable[[], Reading]:
     body_of = partial(_json_body, options=options)
-    if long and text.head.lstrip().startswith("[") and (table := long_records(text)):
-        return table
-    if long and (series := long_series(text, body_of)):
+    document = with_long_records(text) if long else None
+    if document is None and long and (series := long_series(text, body_of)):
         return series
-    document = parsed_json(text.whole())
-    if isinstance(document, list) and document and all(isinstance(row, dict) for row in document):
+    document = document or parsed_json(text.whole())
+    if are_records(document):
         return records_table(document.__iter__)
     table = open_meteo.json_table(document, options) or tides.json_table(document)
-    return table or (lambda: read_json(body_of(document)))
+    return table or (lambda: read_json(body_of(shortened(document))))
 
 
 def _loose(name: str) -> str:

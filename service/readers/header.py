@@ -22,7 +22,7 @@ from service.readers.rows import (
     names_times,
     split_line,
 )
-from service.readers.tables import Block, Blocks, Table, in_blocks, rows_where
+from service.readers.tables import Block, Blocks, Table, head_of, in_blocks, rows_where
 
 HEAD_LINES = 600
 _MOST_COLUMNS = 12_000
@@ -35,7 +35,7 @@ def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
     def blocks(start: int) -> Blocks:
         return in_blocks(islice(enumerate(rows(), 1), start, None))
 
-    return locate(list(islice(rows(), HEAD_LINES)), blocks, None, None)
+    return locate(head_of(rows(), HEAD_LINES), blocks, None, None)
 
 
 def locate(

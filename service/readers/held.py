@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from models.arrays import Ints, by_blocks
+from models.arrays import Ints, by_blocks, row_blocks
 from service.readers.cells import (
     LONGEST_CELL,
     Cells,
@@ -22,7 +22,7 @@ from service.readers.cells import (
 )
 from service.readers.tables import Columns
 
-_MOST_NAMES = 100_000
+_MOST_NAMES, _BLOCKS_AT_ONCE = 100_000, 4
 _SPARE = bytes(4 * (LONGEST_CELL + 1))  # so that a window fits after any cell's start
 
 
@@ -78,10 +78,10 @@ class HeldCells:
             return np.strings.decode(distinct, "utf-8", "surrogatepass")[which]
         return codes.astype(np.uint32).view(f"U{width}").ravel()
 
-    def column(self, rows: Ints | None = None) -> Column:
+    def column(self, rows: Ints | None = None) -> LongCells:
         if rows is None:
-            return derived(np.asarray, LongCells(len(self), self.__getitem__))
-        return derived(self.__getitem__, rows)
+            return LongCells(len(self), self.__getitem__)
+        return LongCells(len(rows), lambda some: self[rows[some]])
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,10 @@ class HeldRows:
 
     def rows(self, chosen: Ints | None = None, without: Collection[int] = ()) -> Rows:
         """All of them, if none are `chosen`. `without` are columns."""
-        cells = {i: held.column(chosen) for i, held in self._columns.items() if i not in without}
-        return Rows(self._lines if chosen is None else self._lines[chosen], cells)
+        lines = self._lines if chosen is None else self._lines[chosen]
+        long = {i: held.column(chosen) for i, held in self._columns.items() if i not in without}
+        few = len(row_blocks(len(lines) * len(long))) <= _BLOCKS_AT_ONCE
+        return Rows(lines, {index: cells[:] if few else cells for index, cells in long.items()})
 
     def stations(self, naming: list[int]) -> list[tuple[list[str], Ints | None]]:
         """The names and the rows of each. The first of the columns `naming` tells them apart."""

@@ -84,9 +84,9 @@ def _gist(error: DataError) -> str:
 
 def _joined(parts: dict[str, Station], apart: DataError, packing: str | None) -> Reading:
     readings, empty = {}, {}
-    for name, station in parts.items():
+    for name in list(parts):
         try:
-            readings[name] = station.read()
+            readings[name] = parts.pop(name).read()  # which lets its cells go
         except EmptyError as error:
             empty[name] = error
         except AmbiguousError:

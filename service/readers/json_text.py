@@ -1,7 +1,6 @@
 """Parsing and validating JSON, with errors that say what to mend."""
 
 import json
-import re
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,15 +10,23 @@ from models.base import DataError
 from service.http.validation import explain
 from service.readers.options import MOST_NESTING, check_count
 
+_PLAIN_BYTES = bytes(set(range(256)) - set(b'[]{}"'))
 Model = TypeVar("Model", bound=BaseModel)
 
 
 class NotJsonError(DataError):
     """The text breaks JSON's grammar."""
 
+    def __init__(self, fault: ValueError | str) -> None:
+        super().__init__(f"The body is not valid JSON: {fault}.")
+        self.fault = fault
+
 
 def check_nesting(content: bytes) -> None:
-    brackets = np.frombuffer(re.sub(rb'"(?:[^"\\]|\\.)*+"?|[^\[\]{}"]++', b"", content), np.uint8)
+    unescaped = content.replace(rb"\\", b"").replace(rb"\"", b"")
+    marks = np.frombuffer(unescaped.translate(None, _PLAIN_BYTES), np.uint8)
+    quotes = marks == ord('"')
+    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
     # In ASCII, [ and { have their second bit set, and ] and } do not.
     if np.cumsum((brackets & 2).astype(np.int32) - 1).max(initial=0) > MOST_NESTING:
         raise DataError(
@@ -44,7 +51,7 @@ def parsed_json(text: str) -> Any:
     except DataError:
         raise
     except ValueError as error:
-        raise NotJsonError(f"The body is not valid JSON: {error}.") from None
+        raise NotJsonError(error) from None
 
 
 def validated(model: type[Model], document: Any) -> Model:

@@ -1,8 +1,4 @@
-"""Very long JSON, parsed a slice at a time: as objects, its lists take a gigabyte.
-
-A slice ends at a comma. One that ends inside a text or an entry does not parse, and the caller
-then parses the whole, as it does to name any fault of grammar.
-"""
+"""A very long JSON series, parsed a slice at a time: as objects, its lists take a gigabyte."""
 
 import json
 import re
@@ -20,46 +16,16 @@ from service.readers.json_series import SeriesBody, reading_of, time_cells, time
 from service.readers.json_text import NotJsonError, parsed_json
 from service.readers.options import check_count
 from service.readers.reading import Reading
-from service.readers.records import records_table
-from service.readers.tables import Table
 
 SLICE_CHARACTERS = 2**20
 _LONG_LIST = re.compile(rb"\[[^\[\]{}]{10000,}+\]")
 _STAND_IN = "\0"  # no text holds it
-_BETWEEN_RECORDS = re.compile(r"(?s)(.*\})\s*,\s*(\{.*)")
 _ENTRIES: dict[str, tuple[set[type], str]] = {
     "values": ({float, int, NoneType}, "a number or null"),
     "time": ({str, int}, 'a date, such as "2020-07-31"'),
     "historic": ({bool}, "true or false"),
 }
 _Span = tuple[int, int]
-
-
-def long_records(text: Text) -> Table | None:
-    """Of a list of objects."""
-
-    def records() -> Iterator[dict[str, Any]]:
-        rest = ""
-        for chunk in text.chunks():
-            if len(rest := rest + chunk) < SLICE_CHARACTERS:
-                continue
-            if not (found := _BETWEEN_RECORDS.match(rest)):
-                raise NotJsonError
-            yield from _objects(f"{found[1]}]")
-            rest = f"[{found[2]}"
-        yield from _objects(rest)
-
-    try:
-        return records_table(records)
-    except NotJsonError:
-        return None
-
-
-def _objects(text: str) -> list[dict[str, Any]]:
-    entries = parsed_json(text)
-    if not isinstance(entries, list) or not all(isinstance(each, dict) for each in entries):
-        raise NotJsonError
-    return entries
 
 
 def long_series(file: Text, body_of: Callable[[Any], SeriesBody]) -> Callable[[], Reading] | None:
@@ -78,7 +44,7 @@ def long_series(file: Text, body_of: Callable[[Any], SeriesBody]) -> Callable[[]
         for entries in _slices(text, lists.pop("time"), "time") if "time" in lists else ():
             held.add(time_cells(entries))
         arrays = {name: _array(text, span, name) for name, span in lists.items()}
-    except NotJsonError:
+    except NotJsonError:  # parsing the whole will say where
         return None
 
     def read() -> Reading:
@@ -130,7 +96,7 @@ def _slices(text: bytearray, span: _Span, name: str) -> Iterator[list[Any]]:
         cut = text.find(b",", start + SLICE_CHARACTERS, end)
         cut = end if cut < 0 else cut
         if not (entries := parsed_json(f"[{text[start:cut].decode()}]")):
-            raise NotJsonError  # a comma with nothing after it
+            raise NotJsonError("a comma with nothing after it")
         if set(map(type, entries)) - kinds:
             row = next(n for n, entry in enumerate(entries) if type(entry) not in kinds)
             shown = json.dumps(entries[row])[:40]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any
 
 from models.base import DataError
@@ -10,9 +9,10 @@ from service.readers.content import CHUNK_BYTES, Content
 from service.readers.options import MOST_BYTES_UNPACKED, TooLargeError, check_count
 from service.readers.records import SAMPLE_ROWS, as_text
 from service.readers.rows import Row
-from service.readers.tables import Table, in_blocks
+from service.readers.tables import Table, head_of, in_blocks
 
-_BATCH_CELLS = 100_000
+# Few rows at a time, as a long text that the file holds once is unpacked for each.
+_BATCH_CELLS, _BATCH_ROWS = 100_000, 2048
 
 
 def parquet_table(content: Content) -> Table:
@@ -25,15 +25,16 @@ def parquet_table(content: Content) -> Table:
             f"Unpacked, the file is over {MOST_BYTES_UNPACKED >> 20} MiB. Send fewer columns."
         )
 
-    def rows(at_once: int) -> Iterator[Row]:
+    def rows(most: int) -> Iterator[Row]:
+        at_once = min(most, _BATCH_CELLS // (len(names) + 1) + 1)
         with _opened(content) as file:
             for batch in file.iter_batches(at_once, use_threads=False):
                 yield from map(list, zip(*map(_texts, batch.columns), strict=True))
 
     return Table(
         names,
-        list(islice(rows(SAMPLE_ROWS), SAMPLE_ROWS)),
-        lambda: in_blocks(enumerate(rows(_BATCH_CELLS // (len(names) + 1) + 1), 1)),
+        head_of(rows(SAMPLE_ROWS), SAMPLE_ROWS),
+        lambda: in_blocks(enumerate(rows(_BATCH_ROWS), 1)),
         account={"format": "parquet"},
     )
 

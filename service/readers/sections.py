@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import dropwhile, islice
 
 from models.base import DataError, Notice, listed
 from service.readers.cells import as_cells
@@ -10,6 +11,7 @@ from service.readers.dates import parse_dates
 from service.readers.decoding import Text
 from service.readers.lookup import find
 from service.readers.options import FileOptions
+from service.readers.splitting import lines_of
 from service.readers.tables import Table
 from service.readers.text import text_table
 
@@ -18,28 +20,29 @@ _FLOW_ARCHIVE = ["Date", "Flow (m³/s)", "Stage (m)"]
 _OF_DOUBT = re.compile("reject|gap|missing|invalid", re.I)
 
 
-def section_table(file: Text, options: FileOptions) -> Table | None:
+def section_table(text: Text, options: FileOptions) -> Table | None:
     """The section that `part` names, or else the one with most dated rows."""
-    if len(_TITLE.findall(file.head)) < 2:
+    if len(_TITLE.findall(text.head)) < 2:
         return None
-    text = file.whole()
-    titles = list(_TITLE.finditer(text))
-    ends = [*(title.start() for title in titles[1:]), len(text)]
+    titles = list(text.find(_TITLE))
+    ends = [*(title.start for title in titles[1:]), None]
     sections = {
-        title[1]: "\n" * text.count("\n", 0, title.end()) + text[title.end() : end]
+        title.group: text.part(title.end, end).after("\n" * title.lines_above)
         for title, end in zip(titles, ends, strict=True)
-        if title[1].lower() != "end"
+        if title.group.lower() != "end"
     }
     if not sections or (name := _chosen(sections, options)) is None:
         return None
-    others = {other: body for other, body in sections.items() if other != name and body.strip()}
+    others = {other: own for other, own in sections.items() if other != name and _start_of(own)}
     body, warnings = sections[name], list[Notice]()
     if name.lower() == "am values" and (rejected := others.pop("AM Rejected", None)):
-        body, warnings = _without_rejected(body, rejected, others.get("AM Details", ""))
+        details = others.get("AM Details", Text.of(""))
+        kept, warnings = _without_rejected(body.whole(), rejected.whole(), details.whole())
+        body = Text.of(kept)
     if doubts := list(filter(_OF_DOUBT.search, others)):
         message = f"The file's sections {listed(doubts)} were not applied. Check them by hand."
         warnings.append(Notice(code="sections_unused", message=message))
-    table = text_table(Text.of(body))
+    table = text_table(body)
     if name.lower() in ("am values", "pot values") and not table.account["header_line"]:
         table.names[:3] = _FLOW_ARCHIVE[: len(table.names)]
     table.account["section"] = name
@@ -47,7 +50,13 @@ def section_table(file: Text, options: FileOptions) -> Table | None:
     return table
 
 
-def _chosen(sections: dict[str, str], options: FileOptions) -> str | None:
+def _start_of(section: Text) -> list[str]:
+    """Its first lines, from the first that is not blank."""
+    lines = dropwhile(str.isspace, lines_of(section.pieces()))
+    return "".join(islice(lines, 600)).strip().splitlines()
+
+
+def _chosen(sections: dict[str, Text], options: FileOptions) -> str | None:
     names = list(sections)
     with suppress(DataError):  # `part` may name the file in a zip
         return names[find(names, options.part or "", "part", "section")]
@@ -55,7 +64,7 @@ def _chosen(sections: dict[str, str], options: FileOptions) -> str | None:
         name: sum(date_precision(re.split("[,;\t]", line)[0].strip()) > 1 for line in lines)
         + (len(lines) > 10)
         for name, body in sections.items()
-        if not _OF_DOUBT.search(name) and (lines := body.strip().splitlines()[:600])
+        if not _OF_DOUBT.search(name) and (lines := _start_of(body))
     }
     return max(dated, key=dated.__getitem__) if any(dated.values()) else None
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import compress, islice
+from typing import TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +18,8 @@ from service.readers.rows import SPACES, Row, is_data
 
 # Fewer lists than wake the garbage collector, which would walk every cell read so far.
 BLOCK_ROWS = 256
+_HEAD_CELLS, _FEWEST_IN_HEAD = 1_000_000, 100
+_Line = TypeVar("_Line", str, Row)
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,16 @@ def changed_column(block: Block, index: int, change: Callable[[str], str]) -> Bl
         for row in block.rows
     ]
     return RowBlock(block.lines, rows)
+
+
+def head_of(lines: Iterable[_Line], most: int, per_cell: int = 1) -> list[_Line]:
+    """The first `most`, or fewer of a wide table. Of a text, a cell is `per_cell` long."""
+    head, size = list[_Line](), 0
+    for line in islice(lines, most):
+        head.append(line)
+        if (size := size + len(line)) > per_cell * _HEAD_CELLS and len(head) >= _FEWEST_IN_HEAD:
+            break
+    return head
 
 
 def in_blocks(numbered: Iterable[tuple[int, Row]]) -> Blocks:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from itertools import accumulate, islice
+from itertools import accumulate
 
 from service.readers.aligned import find_alignment
 from service.readers.date_shapes import date_precision
@@ -27,14 +27,14 @@ from service.readers.splitting import (
     split_words,
     without_comments,
 )
-from service.readers.tables import Blocks, Table
+from service.readers.tables import Blocks, Table, head_of
 
 _LONGEST_LINE, _SHORTEST_HEADER = 200_000, 7
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
 
 
 def text_table(text: Text) -> Table:
-    head_as_sent = list(islice(lines_of(_with_headers_on_their_lines(text)), HEAD_LINES))
+    head_as_sent = head_of(lines_of(_with_headers_on_their_lines(text)), HEAD_LINES, per_cell=8)
     head = [line.rstrip("\n") for line in head_as_sent]
     if max(map(len, head), default=0) > _LONGEST_LINE:
         raise too_long_a_line(_LONGEST_LINE)

@@ -4,8 +4,10 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import compress, count, islice, repeat
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
 from models.base import DataError, Notice, listed
 from service.readers import xlsx
@@ -24,25 +26,32 @@ def workbook_table(content: Content, options: FileOptions) -> Table:
     from python_calamine import CalamineError
 
     try:
-        with content.open() as stream:
-            return _only_table(content, _opened(stream), options)
+        return _only_table(content, options)
     except (CalamineError, zipfile.BadZipFile, zlib.error):
         raise DataError("The workbook is damaged or encrypted. Save it again, or as CSV.") from None
 
 
-def _opened(stream: IO[bytes]) -> Any:
+def _opened(content: Content) -> Any:
     from python_calamine import CalamineWorkbook
 
-    return CalamineWorkbook.from_filelike(stream)
+    if isinstance(content.place, Path):
+        return CalamineWorkbook.from_path(content.place)
+    return CalamineWorkbook.from_filelike(content.open())
 
 
-def _only_table(content: Content, book: Any, options: FileOptions) -> Table:
-    tables, reasons, sheets = {}, [], book.sheet_names
-    for name in [sheets[find(sheets, options.part, "part", "sheet")]] if options.part else sheets:
+def _only_table(content: Content, options: FileOptions) -> Table:
+    book = cache(partial(_opened, content))
+    tables, reasons, sheets = {}, [], book().sheet_names
+
+    def slices(name: str) -> Iterator[Any]:
         part = xlsx.sheet_part(content, sheets.index(name))
-        long = part and part.file_size > xlsx.SLICE_BYTES
-        books = map(_opened, xlsx.sliced_books(content, part)) if part and long else iter([book])
-        written, used = _written(_rows(each.get_sheet_by_name(name) for each in books), content)
+        if part is None or part.file_size <= xlsx.SLICE_BYTES:
+            return iter([book().get_sheet_by_name(name)])
+        book.cache_clear()  # an open workbook holds the texts of all its sheets
+        return (_opened(each).get_sheet_by_name(name) for each in xlsx.sliced_books(content, part))
+
+    for name in [sheets[find(sheets, options.part, "part", "sheet")]] if options.part else sheets:
+        written, used = _written(_rows(slices(name)), content)
         try:
             tables[name] = _table(written, used)
         except DataError as reason:
@@ -53,6 +62,7 @@ def _only_table(content: Content, book: Any, options: FileOptions) -> Table:
         raise AmbiguousError("part", "Several sheets hold a table.", list(tables))
     if not tables:
         raise reasons[0] if reasons else DataError("The workbook has no sheets.")
+    book.cache_clear()
     name, table = tables.popitem()
     table.account |= {"format": "workbook", "part": name}
     part = xlsx.sheet_part(content, sheets.index(name))

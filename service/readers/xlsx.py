@@ -1,11 +1,13 @@
 """The parts of an xlsx workbook that calamine gives no access to."""
 
-import io
 import re
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from service.readers.content import Content
 
@@ -42,24 +44,23 @@ def error_cells(content: Content, part: zipfile.ZipInfo) -> list[str]:
     ]
 
 
-def sliced_books(content: Content, part: zipfile.ZipInfo) -> Iterator[io.BytesIO]:
-    """Copies of the workbook, each with some rows of one sheet and none of the others."""
-    for sheet in _slices(content, part):
+def sliced_books(content: Content, part: zipfile.ZipInfo) -> Iterator[Content]:
+    """Copies of the workbook, each with some rows of one sheet. Each replaces the one before."""
+    with tempfile.TemporaryDirectory(dir=content.scratch) as folder:
+        bare, copy = Path(folder, "bare"), Path(folder, "slice.xlsx")
         with (
             content.open() as stream,
             zipfile.ZipFile(stream) as book,
-            zipfile.ZipFile(copy := io.BytesIO(), "w") as new,
+            zipfile.ZipFile(bare, "w") as new,
         ):
-            for name in book.namelist():
-                if (
-                    name.endswith((".xml", ".rels"))
-                    and "/worksheets/" not in name
-                    and name != part.filename
-                ):
-                    new.writestr(name, book.read(name))
-            new.writestr(part.filename, sheet)
-        copy.seek(0)
-        yield copy
+            for name in set(book.namelist()) - {part.filename}:
+                if name.endswith((".xml", ".rels")) and "/worksheets/" not in name:
+                    with book.open(name) as source, new.open(name, "w") as target:
+                        shutil.copyfileobj(source, target)
+        for sheet in _slices(content, part):
+            with zipfile.ZipFile(shutil.copyfile(bare, copy), "a") as new:
+                new.writestr(part.filename, sheet)
+            yield Content(copy)
 
 
 def _slices(content: Content, part: zipfile.ZipInfo) -> Iterator[bytes]:

@@ -26,9 +26,10 @@ def in_small_pieces():
         "models.arrays.BLOCK_ROWS": 701,
         "service.readers.content.CHUNK_BYTES": 1009,
         "service.readers.decoding.CHUNK_CHARACTERS": 1013,
+        "service.readers.decoding._FEWEST_LINES": 2,
         "service.readers.files._LONG_JSON_BYTES": 0,
         "service.readers.long_json.SLICE_CHARACTERS": 3001,
-        "service.readers.netcdf._SMALL_BYTES": 0,
+        "service.readers.netcdf.variables._SMALL_BYTES": 0,
         "service.readers.xlsx.SLICE_BYTES": 40_009,
     }
     with pytest.MonkeyPatch.context() as patch:

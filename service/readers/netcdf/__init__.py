@@ -38,7 +38,6 @@ from service.readers.options import (
 from service.readers.reading import Reading, Station
 from service.readers.screening import Meaning, Screened, counts
 
-_SMALL_BYTES = 32 * 2**20
 _MOST_GRID_VALUES = 25_000_000
 SPREAD_DAYS = Notice(
     code="calendar",
@@ -51,9 +50,7 @@ def netcdf_stations(
 ) -> list[Station]:
     """With `cells_too`, each cell of a grid is a station."""
     try:
-        # A file on disk stays open until its stations are collected, so a small one is let go.
-        file = opened(Content(content.whole()) if len(content) < _SMALL_BYTES else content)
-        return stations_in(file, options, account, cells_too)
+        return stations_in(opened(content), options, account, cells_too)
     except (OSError, RuntimeError):
         raise DataError(DAMAGED) from None
 

@@ -15,29 +15,39 @@ from service.readers.screening import FAILED, Meaning
 DAMAGED = "The NetCDF file is damaged or cut short. Download it again."
 Place = dict[str, int]  # an index along each dimension other than time
 
+_SMALL_BYTES = 32 * 2**20
 _FAILING = re.compile(r"(bad|fail(ed)?|erroneous|rejected|invalid|missing)(_data|_value)?", re.I)
 _PASSING = re.compile(r"(good|pass(ed)?|valid|ok)(_data|_value)?", re.I)
 
 
 def opened(content: Content) -> Any:
+    """From disk if it is large. Otherwise from memory, which holds no file open."""
     import netCDF4
 
-    if isinstance(content.place, bytes):
-        return netCDF4.Dataset("upload", memory=content.place)
-    if content.startswith(b"CDF"):
-        _check_whole(content.place)
-    return netCDF4.Dataset(content.place)
+    classic = content.startswith(b"CDF")
+    if isinstance(content.place, Path) and len(content) >= _SMALL_BYTES:
+        if classic:
+            _last_values(np.memmap(content.place, mode="r").data)
+        return netCDF4.Dataset(content.place)
+    whole = content.whole()
+    if not classic:
+        return netCDF4.Dataset("upload", memory=whole)
+    # The library reads a classic header in blocks, which may pass the end of a short file.
+    zeros, ones = (whole + filler * (len(whole) + 8192) for filler in (b"\0", b"\xff"))
+    if _last_values(zeros) != _last_values(ones):
+        raise DataError(DAMAGED)
+    return netCDF4.Dataset("upload", memory=zeros)
 
 
-def _check_whole(path: Path) -> None:
-    """From disk, the library reads the missing end of a classic file as zeros. From memory not."""
+def _last_values(classic: bytes | memoryview) -> list[bytes]:
+    """Raises if one lies past the end. From disk, the library would read it as zero."""
     import netCDF4
 
-    with netCDF4.Dataset("upload", memory=np.memmap(path, mode="r").data) as file:
+    with netCDF4.Dataset("upload", memory=classic) as file:
         file.set_auto_maskandscale(False)
-        for variable in file.variables.values():
-            if variable.size:
-                variable[(slice(-1, None),) * variable.ndim]
+        file.set_auto_chartostring(False)
+        filled = (each for each in file.variables.values() if each.size)
+        return [np.asarray(each[(slice(-1, None),) * each.ndim]).tobytes() for each in filled]
 
 
 class InMemory:

@@ -14,20 +14,18 @@ from service.readers.tables import Table, changed_column
 from service.readers.text import text_table
 
 _PLACES = re.compile(r"(?:location_id,)?latitude,longitude,elevation,utc_offset_seconds\b")
-_HEADER = re.compile(r"\n((?:location_id,)?time,.*)")
+_HEADER = re.compile(r"^((?:location_id,)?time,.*)", re.M)
 _STEPS = ("minutely_15", "hourly", "daily", "weekly", "monthly")
 
 
-def csv_table(file: Text, options: FileOptions) -> Table | None:
-    if not _PLACES.match(file.head):
+def csv_table(text: Text, options: FileOptions) -> Table | None:
+    if not _PLACES.match(text.head) or not (headers := list(text.find(_HEADER))):
         return None
-    if not (headers := list(_HEADER.finditer(text := file.whole()))):
-        return None
-    chosen = _chosen([header[1].split(",") for header in headers], options)
-    bounds = [*(header.start() for header in headers), len(text)]
-    places = text[: bounds[0]]
-    table = text_table(Text.of(places + text[bounds[chosen] : bounds[chosen + 1]]))
-    if skipped := text.count("\n", bounds[0], bounds[chosen]):
+    chosen = _chosen([header.group.split(",") for header in headers], options)
+    starts = [*(header.start for header in headers), None]
+    places = text.part(0, headers[0].start).whole()
+    table = text_table(text.part(headers[chosen].start, starts[chosen + 1]).after(places))
+    if skipped := headers[chosen].lines_above - headers[0].lines_above:
         table.mend(lambda block: replace(block, lines=block.lines + skipped))
     offsets = set(re.findall(r"^(?:\d+,)?(?:[^,\n]*,){3}(-?\d+),", places, re.M))
     return _with_local_times(table, int(offsets.pop())) if len(offsets) == 1 else table

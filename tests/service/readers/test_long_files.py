@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import zipfile
+from calendar import month_abbr
 
 import numpy as np
 import openpyxl
@@ -59,12 +60,15 @@ def zipped(*texts):
     return file.getvalue()
 
 
-def netcdf(**how):
-    data = xr.Dataset({"flow": ("time", VALUES.astype("f4"))}, {"time": TIME})
-    return bytes(data.to_netcdf(engine="netcdf4", **how))
+def netcdf(count=None, history="", engine="netcdf4", **how):
+    data = xr.Dataset({"flow": ("time", VALUES.astype("f4"))}, {"time": TIME}, {"history": history})
+    return bytes(data.isel(time=slice(count)).to_netcdf(engine=engine, **how))
 
 
 HALVES = table(frame=FRAME[:LATE]), "Second part\nfrom the archive\n" + table(frame=FRAME[LATE:])
+TIDES = '{"metadata": {"id": "1"}, "data": %s, "more": [{}]}' % (  # noqa: UP031
+    records().replace('"time"', '"t"').replace('"flow"', '"v"')
+)
 PARTS = {part: getattr(TIME, part) for part in ("year", "month", "day", "hour")}
 SUMMER = TIME.tz_localize("Etc/GMT-1").tz_convert("Europe/Berlin")
 # Each holds TIME and VALUES.
@@ -92,6 +96,9 @@ SAME_RECORD = {
     "classic netcdf": netcdf(format="NETCDF3_CLASSIC"),
     "json": as_json(covariates={"x": [*range(len(TIME))]}, historic=[True] + [False] * 2999),
     "records": records(),
+    "a tide gauge's json": TIDES,
+    "sections": f"[Details]\nA river\n[Values]\n{table()}[End]\n",
+    "open-meteo": f"latitude,longitude,elevation,utc_offset_seconds\n52,13,38,0\n\n{table()}",
     "records with a brace in a text": records(note="}, {" * 2000),
 }
 # What is decided of a column rests on all its cells.
@@ -100,6 +107,9 @@ DECIDED_LATE = {
     "blanks and codes": table([(5, "-9999"), (LATE, "-9999"), (LATE + 1, "NA"), (2500, "")]),
     "a decimal mark": table([(LATE, "0.5")], FRAME.assign(flow=VALUES * 50), float_format="%.3f"),
     "an error cell": workbook(C2500="#DIV/0!"),
+    "a calendar": pd.DataFrame(VALUES.reshape(-1, 12), range(1700, 1950), month_abbr[1:]).to_csv(
+        index_label="Year"
+    ),
     "json without dates": as_json(time=None, values=[None, *VALUES.tolist()]),
 }
 REFUSED = {
@@ -113,6 +123,9 @@ REFUSED = {
     r"values\[2999\]": as_json(values=[*VALUES[1:].tolist(), "7"]),
     r"time\[2999\]": as_json(time=[*ISO[:-1], "soon"]),
     "not valid JSON": as_json().replace("], ", ",], "),
+    r"(char|character) 90000\b": f"{records()[:90000].rpartition(',')[0]:<89999},]",
+    "Expecting ',' delimiter": TIDES[:-1],
+    "`results` is not a known field": f'{{"results": {records()}}}',
     "'flow' twice": records(again=1).replace("again", "flow"),
 }
 
@@ -151,6 +164,14 @@ def test_a_late_fault_is_named(cause, read_long):
     for reading in (read_long, read):
         with pytest.raises(DataError, match=cause):
             reading(REFUSED[cause])
+
+
+@pytest.mark.parametrize("history", [1500, 5000, 20_000])
+def test_a_classic_file_that_is_mostly_header_is_read_unless_it_is_cut(history):
+    content = netcdf(80, "x" * history, engine="scipy")
+    assert np.array_equal(read(content).series.values, VALUES[:80])
+    with pytest.raises(DataError, match="cut short"):
+        read(content[:-1])
 
 
 def test_a_full_disk_is_not_taken_for_a_damaged_archive(tmp_path, monkeypatch):
