@@ -1,6 +1,7 @@
 """A few lines of knowledge for each provider, on top of the general reader."""
 
 import re
+from functools import lru_cache
 
 from service.readers.names import unit_in
 from service.readers.providers import flagged, hourly_rain, legends, met_office, noaa, sea, usgs
@@ -48,11 +49,17 @@ def recognise(table: Table) -> Provider | None:
     return next((provider for provider in _PROVIDERS if provider.recognises(table)), None)
 
 
+@lru_cache(maxsize=8)
+def _found(pattern: re.Pattern[str], preamble: str) -> tuple[str, ...]:
+    """Looked for once, and not for each of thousands of columns."""
+    return tuple(pattern.findall(preamble))
+
+
 def declared_decimal(table: Table) -> str | None:
     """The mark that the comments name, or that they write the missing code with."""
-    if said := _DECLARED_MARK.search(table.preamble):
-        return "comma" if said[1].lower() in ("comma", ",") else "point"
-    return "point" if any("." in code for code in _DECLARED_CODE.findall(table.preamble)) else None
+    if said := _found(_DECLARED_MARK, table.preamble):
+        return "comma" if said[0].lower() in ("comma", ",") else "point"
+    return "point" if any("." in code for code in _found(_DECLARED_CODE, table.preamble)) else None
 
 
 def rule_for(provider: Provider | None, table: Table, index: int) -> Rule:
@@ -62,9 +69,9 @@ def rule_for(provider: Provider | None, table: Table, index: int) -> Rule:
     rule.flags = {
         column: meaning for column, meaning in rule.flags.items() if column in table.names
     }
-    rule.missing += _DECLARED_CODE.findall(table.preamble)
+    rule.missing += _found(_DECLARED_CODE, table.preamble)
     rule.unit = rule.unit or unit_in(name) or (table.units[index : index + 1] or [""])[0] or None
-    declared = set(_DECLARED_UNIT.findall(table.preamble))
+    declared = set(_found(_DECLARED_UNIT, table.preamble))
     if not rule.unit and len(declared) == 1 and is_unit(stated := declared.pop()):
         rule.unit = stated
     if rule.divisor == 1 and (tenths := _UNIT_IN_TENTHS.fullmatch(rule.unit or "")):
