@@ -15,7 +15,10 @@ JOBS = 32
 def processor_seconds(server):
     """With its children, alive or ended."""
     family = [psutil.Process(server.process.pid), *server.children()]
-    return sum(sum(member.cpu_times()[:4]) for member in family)
+    try:
+        return sum(sum(member.cpu_times()[:4]) for member in family)
+    except psutil.NoSuchProcess:  # its time now counts as its parent's
+        return processor_seconds(server)
 
 
 def finish_batch(client, series_ids):
