@@ -1,7 +1,7 @@
 """Defines the base classes and field types of specs and results, and helpers for messages."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
@@ -14,12 +14,28 @@ class DataError(ValueError):
     """The data cannot serve the request. The message names the cause and the way out."""
 
 
-class Frozen(BaseModel):
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Documented(ModelMetaclass):
+    """Takes the fields' descriptions from their docstrings, in classes that have a source.
+
+    Pydantic would search the whole stack for that of a generated class, which took half a second
+    of every start.
+    """
+
+    def __new__(cls, name: str, bases: Any, namespace: dict[str, Any], **options: Any) -> Any:
+        options["use_attribute_docstrings"] = "__qualname__" in namespace
+        return super().__new__(cls, name, bases, namespace, **options)
+
+
+class Frozen(BaseModel, metaclass=_Documented):
     """Is the base of every spec and result: immutable, with no unknown field, NaN or infinity."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Notice(Frozen):

@@ -27,6 +27,10 @@ class Progress:
         """Return the Progress of a sub-step that runs from `start` to `end` of this step."""
         return Progress(self.listener, self._overall(start), self._overall(end))
 
+    def split(self, count: int) -> list["Progress"]:
+        """Return the Progress of each of `count` equal sub-steps."""
+        return [self.part(k / count, (k + 1) / count) for k in range(count)]
+
     def each(self, items: Sequence[T], message: str) -> Iterator[T]:
         """Yield the items, and report the share that is done before each."""
         for done, item in enumerate(items):

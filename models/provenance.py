@@ -1,10 +1,13 @@
 """Defines the audit trail: the files behind stored values, and the inputs behind a result."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from tailcast.models.base import Frozen, omitted_if
+
+# Every result repeats its inputs' lists. The whole of a longer one is in the dataset's summary.
+_MOST_FILES = 100
 
 
 class SourceFile(Frozen):
@@ -53,6 +56,17 @@ class RecordedInput(Origin):
     unit: str | None = None
     read_as: dict[str, Any] = {}
     """This was decided while reading, such as the column and any `window`."""
+
+    @classmethod
+    def described(
+        cls, identifier: str, kind: str, summary: Mapping[str, Any], with_files: bool
+    ) -> Self:
+        """Return the record of an input, from the summary of its series or dataset."""
+        origin = summary.get("origin", {})
+        origin = origin | {"files": origin.get("files", [])[: _MOST_FILES if with_files else 0]}
+        read_as = {name: value for name, value in summary["read_as"].items() if name != "source"}
+        facts = {"name": summary["name"], "unit": summary["unit"], "read_as": read_as}
+        return cls(id=identifier, kind=kind, **origin, **facts)
 
 
 class AssetsRecord(Frozen):

@@ -5,10 +5,11 @@ the database. Questions and presenters cannot tell the two apart.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, Self
 from uuid import uuid4
 
 from typing_extensions import TypeVar
@@ -56,6 +57,10 @@ class Subject(ABC, Generic[Content]):
     inputs: Inputs
     dataset: DatasetIndex  # only if it is `of_dataset`
     provenance: Provenance | None  # a series or a dataset has none
+
+    @abstractmethod
+    def read_document(self) -> Document:
+        """Return the whole result as JSON."""
 
     @abstractmethod
     def chunk(self, group: str, position: int) -> Arrays:
@@ -119,14 +124,11 @@ class MemorySubject(Subject[Content]):
         source: Source,
         data: Inputs | DatasetIndex,
         parts: Sequence[PartResult] = (),
-        others: Sequence[Subject] = (),
         chunks: Sequence[Chunk] = (),
-        provenance: Provenance | None = None,
     ) -> None:
         """Hold a result and its `data`, which for a forecast or a projection includes the fit.
 
-        A dataset's result needs its `chunks` and their `parts`, in order. `others` are the results
-        that it may be compared or drawn with.
+        A dataset has its `chunks`, and its result also their `parts`, in order.
         """
         self.kind, self.result, self.source = kind, result, source
         self.identity = {"id": uuid4().hex, "created": datetime.now(UTC)}
@@ -137,16 +139,26 @@ class MemorySubject(Subject[Content]):
             self.dataset = data
         else:
             self.inputs, self.series = data, data.series
-        self._parts, self._chunks, self.provenance = parts, chunks, provenance
-        self._others = {other.id: other for other in others if other.kind == kind}
+        self._parts, self.chunks, self.provenance = parts, chunks, None
+        self.rests_on: dict[str, MemorySubject[Any]] = {}  # its inputs, by role
+        self._others: dict[str, Subject[Any]] = {}
+
+    def beside(self, others: Iterable[Subject[Any]]) -> Self:
+        """Return the subject with the results that it may be compared or drawn with."""
+        subject = copy(self)
+        subject._others = {other.id: other for other in others if other.kind == self.kind}
+        return subject
+
+    def read_document(self) -> Document:
+        return self.outline
 
     def chunk(self, group: str, position: int) -> Arrays:
-        return self._parts[position].groups[group]
+        return dict(self._parts[position].groups[group])
 
     def values(self, position: int) -> Chunk:
-        return self._chunks[position]
+        return self.chunks[position]
 
     def related(self, identifier: str) -> Subject[Any]:
         if identifier != self.id and identifier not in self._others:
-            raise DataError(f"There is no {self.kind} {identifier} among `others`. Add it there.")
+            raise DataError(f"{identifier} is not a {self.kind}. Give another of those.")
         return self._others.get(identifier, self)

@@ -9,10 +9,6 @@ from tailcast.store.chunks import add_chunk, delete_chunks
 from tailcast.store.database import Database
 from tailcast.store.tables import DatasetRow, Document, new_id
 
-# The names of its chunks. `VALUES` has one for each few hundred sites. For an extension, a grid may
-# keep its source's last steps as `TAIL`, and a network keeps each station's last time as `ENDS`.
-VALUES, TAIL, ENDS = KEPT = "values", "tail", "ends"
-
 
 @contextmanager
 def values_stored(database: Database, chunks: Iterable[tuple[str, int, bytes]]) -> Iterator[str]:

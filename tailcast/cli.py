@@ -167,7 +167,7 @@ def forecast(
     request = job_request(
         model, tail, fields, variable, quantiles=quantile, scenario=scenario, at=at
     )
-    options = upload_query(files, read, context.params)
+    options = upload_query(read, context.params)
     task = Task("forecast", {"horizon": horizon} | request, output, covariates={"warming": warming})
     run(Upload(files, options), task, url=url, as_json=as_json, strict=strict)
 
@@ -200,7 +200,7 @@ def fit(
     """Fit a model of extremes to a file, and give its return levels."""
     from tailcast.commands.analyse import Task, Upload, run
 
-    options = upload_query(files, read, context.params)
+    options = upload_query(read, context.params)
     task = Task("fit", job_request(model, tail, fields), output, period)
     run(Upload(files, options), task, url=url, as_json=as_json, strict=strict)
 
@@ -259,7 +259,7 @@ def project(
     read = [*(read or ()), *["durations=auto"] * ("auto" in (duration or ()))]
     request = job_request(model, tail, fields, variable, place=place_of(place), **curves)
     paths = {"warming": warming, "mean_sea_level": mean_sea_level}
-    options = upload_query(files, read, context.params)
+    options = upload_query(read, context.params)
     upload = Upload(files, options, stations, may_be_dataset=True)
     runs, reading = runs_in(ensemble) if ensemble else [], runs_query(ensemble_read, options)
     given = {"baseline": baseline, "max_distance_km": max_distance_km}
@@ -279,12 +279,12 @@ def demo(
     station: Station = None,
     read: Read = None,
 ) -> None:
-    """Forecast and project a synthetic station on a temporary service, and write the reports."""
+    """Forecast and project a synthetic station and write the reports."""
     from tailcast.commands.analyse import Task, Upload, run
     from tailcast.service import synthetic
 
     if file:
-        upload = Upload([file], upload_query([file], read, {"value": value, "station": station}))
+        upload = Upload([file], upload_query(read, {"value": value, "station": station}))
     else:
         upload = Upload(synthetic.daily_csv(), {"name": synthetic.NAME, "unit": "°C"})
     reports = {

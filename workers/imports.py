@@ -20,14 +20,14 @@ from tailcast.models.records.calendar import times_of
 from tailcast.readers.cf.fields import RaggedError
 from tailcast.readers.datasets.grids import GridReading
 from tailcast.readers.datasets.opening import GridFiles
-from tailcast.readers.datasets.shelf import INDEX
+from tailcast.readers.datasets.shelf import INDEX, KEPT
 from tailcast.readers.options import FileOptions
 from tailcast.readers.origins import with_origin
 from tailcast.readers.sources.locations import file_at, listed, source_files
 from tailcast.store import parts
 from tailcast.store.chunks import add_chunk, delete_chunk, delete_chunks, read_chunk
 from tailcast.store.database import Database
-from tailcast.store.datasets import KEPT, add_dataset
+from tailcast.store.datasets import add_dataset
 from tailcast.store.jobs import Claim
 from tailcast.store.packing import Arrays, pack_arrays
 from tailcast.store.rows import find

@@ -8,10 +8,10 @@ from tailcast.models.analyses.kinds import KINDS
 from tailcast.models.progress import Progress
 from tailcast.models.records.datasets import chunk_from
 from tailcast.models.records.job_stages import JobStage, PartResult, StageInputs
+from tailcast.readers.datasets.shelf import VALUES
 from tailcast.store import parts
 from tailcast.store.chunks import add_chunk, delete_groups, read_chunk
 from tailcast.store.database import Database
-from tailcast.store.datasets import VALUES
 from tailcast.store.inputs import hold_for_result, inputs_of
 from tailcast.store.jobs import Claim
 from tailcast.store.packing import pack_arrays

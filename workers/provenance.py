@@ -12,14 +12,12 @@ from tailcast.store.tables import (
     STORED_TABLES,
     DatasetRow,
     Document,
+    FitRow,
     InputRow,
     JobRow,
     ResultRow,
     SeriesRow,
 )
-
-# Every result repeats its inputs' lists. The whole of a longer one is in the dataset's summary.
-_MOST_FILES = 100
 
 
 def audit_columns(session: Session, job: JobRow, result: Document) -> Document:
@@ -45,15 +43,9 @@ def provenance_of(session: Session, row: ResultRow) -> Provenance:
 
 def _of_job(session: Session, job: JobRow, result: Document) -> Provenance:
     inputs = _recorded(session, inputs_of(session, job.id))
-    role = next(role for role in ("fit", "dataset", "series") if role in inputs)
-    request = {f"{role}_id": inputs[role].id} | job.request
-    if role == "fit" and isinstance(
-        fit := session.get(STORED_TABLES["fit"], inputs[role].id), ResultRow
-    ):
-        copied = provenance_of(session, fit).inputs
-        inputs = {f"fit:{name}": copied[name] for name in copied if name not in inputs} | inputs
-    repeating = KINDS[job.kind].repeating(request, result)
-    return Provenance(inputs=inputs, route=f"/v1/{job.kind}s", request=repeating)
+    fit = session.get(FitRow, inputs["fit"].id) if "fit" in inputs else None
+    of_fit = provenance_of(session, fit) if fit else None
+    return KINDS[job.kind].provenance(job.request, inputs, of_fit, result)
 
 
 def _recorded(session: Session, inputs: Sequence[Input]) -> dict[str, RecordedInput]:
@@ -67,8 +59,4 @@ def _described(session: Session, item: Input) -> RecordedInput:
         row = session.get(table, row.series_id or getattr(row, "dataset_id", None))
     if not isinstance(row, SeriesRow | DatasetRow):
         return RecordedInput(id=item.id, kind=item.kind)
-    origin = row.summary.get("origin", {})
-    origin = origin | {"files": [] if is_result else origin.get("files", [])[:_MOST_FILES]}
-    read_as = {name: value for name, value in row.summary["read_as"].items() if name != "source"}
-    facts = {"name": row.name, "unit": row.summary["unit"], "read_as": read_as}
-    return RecordedInput(id=item.id, kind=item.kind, **origin, **facts)
+    return RecordedInput.described(item.id, item.kind, row.summary, with_files=not is_result)

@@ -1,18 +1,15 @@
 """Loads what the store holds as the types that the models take."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
-import numpy as np
 from sqlalchemy.orm import Session
 
 from tailcast.models.analyses.kinds import KINDS, Kind
 from tailcast.models.analyses.method import Inputs
+from tailcast.models.analyses.model_runs import model_run
 from tailcast.models.base import Frozen
 from tailcast.models.projections.ensemble import ModelRun
-from tailcast.models.projections.many_sites import OWN_TREND
-from tailcast.models.projections.result import DatasetProjection, Projection
 from tailcast.models.records.datasets import DatasetIndex
 from tailcast.models.records.series import Series
 from tailcast.store.chunks import read_chunk
@@ -25,7 +22,6 @@ from tailcast.store.tables import DatasetRow, ProjectionRow, SeriesRow
 
 # Each part of a dataset's job needs the whole ensemble, and stored projections never change.
 _LATEST_RUNS: dict[str, ModelRun] = {}
-_PROBED = 2000  # so many values tell their unit
 
 
 def load_series(session: Session, identifier: str) -> Series:
@@ -42,9 +38,7 @@ def named_inputs(kind: Kind, request: Frozen) -> list[Input]:
 def load_dataset_index(session: Session, dataset_id: str) -> DatasetIndex:
     """Return the index of a stored dataset's sites, without its values."""
     row = find(session, DatasetRow, dataset_id)
-    index = DatasetIndex.from_arrays(unpack_arrays(row.data))
-    metadata = index.probe.metadata.with_summary(row.summary)
-    return replace(index, probe=replace(index.probe, metadata=metadata))
+    return DatasetIndex.from_arrays(unpack_arrays(row.data)).with_summary(row.summary)
 
 
 def load_every_series(session: Session, inputs: Sequence[Input]) -> dict[str, Series]:
@@ -72,24 +66,11 @@ def load_runs(session: Session, inputs: Sequence[Input]) -> list[ModelRun]:
 
 
 def _load_run(session: Session, row: ProjectionRow) -> ModelRun:
-    """Return a projection's own trends. One stored before they were has only its sensitivity."""
-    projection: Projection | DatasetProjection
+    data: Series | DatasetIndex
     if row.dataset_id:
         summary = find(session, DatasetRow, row.dataset_id).summary
-        projection = DatasetProjection.model_validate(row.document)
-        index = load_dataset_index(session, row.dataset_id)
-        positions, probe, places = range(len(index.starts) - 1), index.probe, index.places
-        tables = (read_chunk(session, row.id, "sites", k)["sensitivity"] for k in positions)
-        trends = np.concatenate([t[:, OWN_TREND * (t.shape[1] > OWN_TREND)] for t in tables])
+        data = load_dataset_index(session, row.dataset_id)
     else:
-        summary, places = find(session, SeriesRow, row.series_id).summary, None
-        projection = Projection.model_validate(row.document)
-        probe = load_series(session, row.series_id)
-        slope = projection.own_trend or projection.sensitivity
-        trends = np.array([slope.estimate if slope else np.nan])
-    read_as = summary["read_as"]
-    picked = " ".join([read_as.get("station") or "", *read_as.get("select", [])]).strip()
-    name, model = f"{summary['name'] or ''} {picked}".strip(), read_as.get("model", "")
-    # An archive of several models keeps the attributes of the first.
-    model = "" if re.search("model|source", picked, re.I) else model
-    return ModelRun(row.id, name, model, projection, probe.only(slice(_PROBED)), trends, places)
+        summary = find(session, SeriesRow, row.series_id).summary
+        data = load_series(session, row.series_id)
+    return model_run(row.id, row.document, summary, data, partial(read_chunk, session, row.id))

@@ -32,6 +32,7 @@ from tailcast.models.base import DataError, Result, Scope, listed
 from tailcast.models.limits import check_forecast_size
 from tailcast.models.progress import SILENT, Progress
 from tailcast.models.projections.result import DatasetProjection, Projection
+from tailcast.models.provenance import Provenance, RecordedInput
 from tailcast.models.records.metadata import metadata_warnings
 from tailcast.models.records.series import Series
 
@@ -83,6 +84,20 @@ class Kind(ABC, Generic[Request]):
     def repeating(self, request: dict[str, Any], result: Mapping[str, Any]) -> dict[str, Any]:
         """Return a job's request, with its source's id, as it must be sent to give that result."""
         return request
+
+    def provenance(
+        self,
+        request: dict[str, Any],
+        inputs: dict[str, RecordedInput],
+        of_fit: Provenance | None,
+        result: Mapping[str, Any],
+    ) -> Provenance:
+        """Return the provenance of a job's results. `of_fit` is that of any fit that it took."""
+        role = next(role for role in ("fit", "dataset", "series") if role in inputs)
+        repeating = self.repeating({f"{role}_id": inputs[role].id} | request, result)
+        copied = of_fit.inputs if of_fit else {}
+        inputs = {f"fit:{name}": copied[name] for name in copied if name not in inputs} | inputs
+        return Provenance(inputs=inputs, route=f"/v1/{self.name}s", request=repeating)
 
     def over_sites(self, model: str) -> DatasetSupport:
         """Return how that method works through a dataset, for a kind that `takes_a_dataset`."""

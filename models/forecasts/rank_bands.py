@@ -1,7 +1,6 @@
 """Makes confidence bands for an empirical quantile from the ranks of its sample."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import bdtrik, ndtr, stdtrit
 
 from tailcast.models.arrays import Floats, Ints
@@ -69,6 +68,8 @@ def _design_effect(between_years: Floats, binomial: Floats) -> Floats:
 
 def _pooled(curve: Floats) -> Floats:
     """Return the moving average of a curve over a quarter of the year."""
+    from scipy.ndimage import uniform_filter1d
+
     return np.asarray(uniform_filter1d(curve, max(round(_POOLED_SHARE * len(curve)), 1)))
 
 

@@ -184,6 +184,11 @@ class DatasetIndex:
         spans = self.spans[self.spans[:, 1] > 0]
         return int(spans.min()), int(spans.max())
 
+    def with_summary(self, summary: Mapping[str, Any]) -> "DatasetIndex":
+        """Return the index, whose probe also has what the dataset's summary says of its values."""
+        metadata = self.probe.metadata.with_summary(summary)
+        return replace(self, probe=replace(self.probe, metadata=metadata))
+
     def arrays(self) -> Arrays:
         """Return the arrays that are stored of the index."""
         places = self.places

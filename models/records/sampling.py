@@ -10,7 +10,6 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.ndimage import median_filter, percentile_filter
 
 from tailcast.models.arrays import Flags, Floats, Ints, Times
 from tailcast.models.base import DataError, Notice
@@ -109,6 +108,8 @@ def _within_days(time: Times, rows: Ints, distances: Ints) -> Sampling:
     step = float(usual_distance(distances))
     usual = np.full(len(distances), step)
     if (distances != step).any():
+        from scipy.ndimage import median_filter, percentile_filter
+
         nearby = percentile_filter(distances, _PERCENTILE, _NEARBY, mode="mirror")
         usual = np.where(nearby > LONGEST_SUBDAILY, step, np.maximum(nearby, step))
         if (distances == DAY).any():  # as gauges were read before they recorded by themselves

@@ -1,8 +1,7 @@
 """Defines the pages, queries and responses that many routes share."""
 
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Generic, TypeVar
 
-import orjson
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
@@ -54,9 +53,3 @@ def paged(request: Request, items: list[Item], before: str | None) -> Page[Item]
 def set_location(response: Response, collection: str, identifier: str) -> None:
     """Point the `Location` header to an item that the request has made."""
     response.headers["Location"] = public(f"/v1/{collection}/{identifier}")
-
-
-def json_response(document: Any) -> Response:
-    """Send a stored document without validating it again. NaN becomes null."""
-    content = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
-    return Response(content, media_type="application/json")

@@ -15,19 +15,16 @@ from starlette.requests import ClientDisconnect
 
 from tailcast.models.base import DataError
 from tailcast.readers.formats.validation import explain
-from tailcast.readers.options import AmbiguousError, GridError, TooLargeError
-from tailcast.readers.sources.locations import ForbiddenSourceError
+from tailcast.service.operations.refusals import refusal_of
 from tailcast.store.database import is_outage
 from tailcast.store.errors import InUseError, KeyReusedError, NotFoundError, QueueFullError
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-# The status and code of each error that operations raise. A subclass stands before its base.
+_STATUS_OF_REFUSAL = {"too_large": 413, "source_not_allowed": 403}
+# The status and code of each error that the store raises.
 _CAUSES: dict[type[Exception], tuple[int, str]] = {
-    TooLargeError: (413, "too_large"),
-    ForbiddenSourceError: (403, "source_not_allowed"),
-    DataError: (422, "unusable_data"),
     NotFoundError: (404, "not_found"),
     InUseError: (409, "in_use"),
     KeyReusedError: (422, "key_reused"),
@@ -79,7 +76,8 @@ def database_unavailable() -> ProblemError:
     return ProblemError(503, "database_unavailable", detail, {"Retry-After": "5"})
 
 
-EXPECTED = (
+EXPECTED: tuple[type[Exception], ...] = (
+    DataError,
     *_CAUSES,
     exc.SQLAlchemyError,
     ProblemError,
@@ -116,12 +114,12 @@ def as_problem(request: Request, error: Exception) -> ProblemError:
     match error:
         case ProblemError():
             return error
-        case AmbiguousError():
+        case DataError():
+            code, parameter, candidates = refusal_of(error)
+            status = _STATUS_OF_REFUSAL.get(code, 422)
             return ProblemError(
-                422, "ambiguous", str(error), parameter=error.parameter, candidates=error.candidates
+                status, code, str(error), parameter=parameter, candidates=candidates
             )
-        case GridError():
-            return ProblemError(422, "unusable_data", str(error), parameter="lat")
         case ClientDisconnect():
             return ProblemError(400, "bad_request", "The client left before its body had arrived.")
         case RequestValidationError():

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tailcast.models.provenance import SourceFile
-from tailcast.readers.datasets.shelf import INDEX, FolderShelf
+from tailcast.readers.datasets.shelf import INDEX, KEPT, FolderShelf
 from tailcast.readers.isolated import read_dataset_upload
 from tailcast.readers.options import FileOptions
 from tailcast.readers.origins import as_source, hashed, with_origin
@@ -16,7 +16,7 @@ from tailcast.service.operations.series import ExtendOptions
 from tailcast.service.operations.stored import Collection
 from tailcast.store.chunks import chunk_keys, read_chunk
 from tailcast.store.database import Database
-from tailcast.store.datasets import KEPT, add_dataset, values_stored
+from tailcast.store.datasets import add_dataset, values_stored
 from tailcast.store.idempotency import Idempotency, WriteOnce
 from tailcast.store.rows import find
 from tailcast.store.tables import DatasetRow, Document

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from tailcast.models.base import DataError
 from tailcast.models.projections.result import DatasetProjection
 from tailcast.models.records.drivers import driver_for
 from tailcast.models.records.series import Series
+from tailcast.service.operations.answers import check_has_sites
 from tailcast.service.operations.results import StoredSubject
 from tailcast.store.database import Database
 from tailcast.store.errors import NotFoundError
@@ -15,11 +15,7 @@ from tailcast.workers.stored import load_series
 def load_dataset_projection(database: Database, identifier: str) -> StoredSubject:
     """Return the projection. Raise DataError if it is that of a single series."""
     subject = StoredSubject(database, "projection", identifier)
-    if not subject.of_dataset:
-        raise DataError(
-            "This is the projection of one series, which has no coordinates. Post the sites to "
-            "/v1/datasets, and project that."
-        )
+    check_has_sites(subject)
     subject.result = _with_its_path(database, subject)
     return subject
 

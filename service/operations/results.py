@@ -10,12 +10,12 @@ from tailcast.models.analyses.method import Inputs
 from tailcast.models.provenance import Provenance
 from tailcast.models.records.datasets import Arrays, Chunk, DatasetIndex, chunk_from
 from tailcast.models.records.series import Series
+from tailcast.readers.datasets.shelf import VALUES
 from tailcast.readers.summaries import DatasetSummary, SeriesSummary, Source
 from tailcast.service.links import public
 from tailcast.service.subject import Document, Subject, result_type
 from tailcast.store.chunks import read_chunk
 from tailcast.store.database import Database
-from tailcast.store.datasets import VALUES
 from tailcast.store.inputs import inputs_of
 from tailcast.store.results import read_result
 from tailcast.store.rows import find, page

@@ -42,13 +42,18 @@ class Export(NamedTuple):
     """A file whose bytes are made as they are read."""
 
     pieces: Iterator[bytes]
-    format: FileFormat
+    format: Literal[FileFormat, "html"]
     stem: str
 
     @property
     def file_name(self) -> str:
         """Return the stem with the format's usual suffix."""
         return f"{self.stem}.{_SUFFIXES.get(self.format, self.format)}"
+
+
+def json_bytes(document: Any) -> bytes:
+    """Return a document as JSON, without validating it again. NaN becomes null."""
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
 def provenance(document: Document, title: str | None) -> dict[str, str]:

@@ -75,7 +75,7 @@ def report(
         getattr(subject.result, "version", __version__),
         subject=subject,
         source=source_name(subject.source),
-        warnings=[*summary.warnings, *_warnings(subject)],
+        warnings=[*summary.warnings, *warnings_of(subject)],
         summary=summary,
         request=request and json.dumps(request, ensure_ascii=False),
         images=images,
@@ -88,7 +88,7 @@ def report(
     return chain([before], _in_base64(csv_pieces(presenter.table.of(subject.result))), [after])
 
 
-def _warnings(subject: Subject) -> list[str]:
+def warnings_of(subject: Subject) -> list[str]:
     """Return the result's warnings, and the upload's, which a report's reader has not seen."""
     codes = {warning.code for warning in subject.result.warnings}
     of_upload = [warning for warning in subject.source.warnings if warning.code not in codes]

@@ -20,11 +20,12 @@ from tailcast.service.http.idempotency import IdempotencyKey, identify
 from tailcast.service.http.uploads import MOST_REQUEST_BYTES, received
 from tailcast.service.http.waiting import Prefer
 from tailcast.service.operations import batches
+from tailcast.service.operations.answers import FormatQuery
 from tailcast.service.operations.batch_results import export_batch
 from tailcast.service.operations.batches import BATCHES, Batch
 from tailcast.service.operations.batches import BatchSubmission as BatchSubmission
 from tailcast.service.operations.labels import LabelFilters
-from tailcast.service.routes.downloads import EXPORTS, FormatQuery, download, wanted_format
+from tailcast.service.routes.downloads import EXPORTS, download, wanted_format
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 _Rows = dict[Literal["rows"], list[dict[str, Any]]]

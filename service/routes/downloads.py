@@ -7,9 +7,7 @@ from urllib.parse import quote
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from tailcast.models.base import Frozen
-from tailcast.service.rendering.exports import Export, Format, with_provenance_line
-from tailcast.service.subject import Subject
+from tailcast.service.rendering.exports import Export, Format
 
 MEDIA_TYPES: dict[Format, str] = {
     "json": "application/json",
@@ -37,24 +35,6 @@ NO_SCRIPTS = {
 _ACCEPT_ENTRY = re.compile(r"([\w*]+/[\w*.+-]+)(?:[^,]*?;\s*q=(\d(?:\.\d*)?))?")
 
 
-class FormatQuery(Frozen):
-    """The query of a route that can answer in several formats."""
-
-    format: Format | None = None
-    """By default from `Accept`, or JSON."""
-
-
-class ExportQuery(FormatQuery):
-    """The query of a route that exports one result, or what was asked of it."""
-
-    provenance: bool = False
-    """Begin a CSV file with a line that holds the provenance. Other formats always have it."""
-
-    def download(self, export: Export, subject: Subject) -> Response:
-        """Stream an export of the subject."""
-        return download(with_provenance_line(export, subject) if self.provenance else export)
-
-
 def wanted_format(request: Request, given: Format | None) -> Format:
     """Return the format given as `?format=`, or else the best match for `Accept`, or else JSON."""
     entries = _ACCEPT_ENTRY.findall(request.headers.get("accept", "").lower())
@@ -64,7 +44,9 @@ def wanted_format(request: Request, given: Format | None) -> Format:
 
 
 def download(export: Export) -> Response:
-    """Stream the export. Any format but JSON is an attachment, named in ASCII and in UTF-8."""
+    """Stream the export. A file of numbers is an attachment, named in ASCII and in UTF-8."""
+    if export.format == "html":
+        return StreamingResponse(export.pieces, 200, NO_SCRIPTS, "text/html")
     plain = re.sub(r"[^A-Za-z0-9._-]+", "_", export.file_name)
     full = quote(re.sub(r'[/\\:*?"<>|]', "_", export.file_name), safe="")
     attachment = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{full}"

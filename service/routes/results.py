@@ -14,16 +14,14 @@ from tailcast.models.provenance import Provenance
 from tailcast.readers.reading import Text
 from tailcast.service.answering.lanes import in_a_child
 from tailcast.service.context import ChildsDatabase, Running
-from tailcast.service.http.answers import DeleteQuery, Page, PageQuery, json_response, paged
+from tailcast.service.http.answers import DeleteQuery, Page, PageQuery, paged
 from tailcast.service.links import public
+from tailcast.service.operations.answers import result_document, result_file, result_query
 from tailcast.service.operations.labels import LabelFilters, Labelled
 from tailcast.service.operations.results import StoredSubject, page_of_results
 from tailcast.service.operations.stored import delete
-from tailcast.service.presenters.outputs import export
-from tailcast.service.presenters.registry import presenter_of
-from tailcast.service.rendering.exports import FileFormat
-from tailcast.service.rendering.presenter import GridQuery, LargeParts
-from tailcast.service.routes.downloads import EXPORTS, ExportQuery, wanted_format
+from tailcast.service.rendering.exports import json_bytes
+from tailcast.service.routes.downloads import EXPORTS, download, wanted_format
 from tailcast.store.tables import RESULT_TABLES
 
 router = APIRouter(prefix="/v1")
@@ -84,22 +82,10 @@ class ProjectionQuery(ForecastQuery):
     dataset_id: Id | None = None
 
 
-class FitQuery(LargeParts, ExportQuery):
-    """The query of a request for one fit."""
-
-
-class ProjectionExportQuery(GridQuery, ExportQuery):
-    """The query of a request for one projection."""
-
-    format: FileFormat | None = None  # type: ignore[assignment]
-    """By default from `Accept`, or JSON. `geotiff` is for a grid."""
-
-
-def _add_collection(
-    kind: str, filters: Any = ResultQuery, options: Any = ExportQuery, entry: Any = ResultEntry
-) -> None:
-    """Add a kind's routes. A list takes `filters` and holds `entry`; a fetch takes `options`."""
+def _add_collection(kind: str, filters: Any = ResultQuery, entry: Any = ResultEntry) -> None:
+    """Add a kind's routes. Its list takes `filters`, and holds `entry`."""
     path = f"/{kind}s"
+    options: Any = result_query(kind)
 
     @router.get(
         path + "/{id}",
@@ -114,13 +100,10 @@ def _add_collection(
     ) -> Response:
         subject = StoredSubject(database, kind, id)
         if (form := wanted_format(request, query.format)) == "json":
-            extras = presenter_of(subject.presented_as).extras
-            changed = extras(subject, query) if extras else {}
-            document = subject.identity | subject.read_document() | changed
-            response = json_response(document | subject.audit)
+            content = json_bytes(result_document(subject, query))
+            response = Response(content, media_type="application/json")
         else:
-            grid = query if isinstance(query, GridQuery) else None
-            response = query.download(export(subject, form, grid), subject)
+            response = download(result_file(subject, query, form))
         url = public(f"/v1{path}/{subject.id}")
         if links := [f'<{url}/{q.name}>; rel="{q.name}"' for q in subject.questions]:
             response.headers["Link"] = ", ".join(links)
@@ -139,10 +122,8 @@ def _add_collection(
         delete(service.database, kind, id, query.cascade)
 
 
-_add_collection("fit", options=FitQuery)
-_add_collection("forecast", filters=ForecastQuery)
-_add_collection(
-    "projection", filters=ProjectionQuery, options=ProjectionExportQuery, entry=ProjectionEntry
-)
+_add_collection("fit")
+_add_collection("forecast", ForecastQuery)
+_add_collection("projection", ProjectionQuery, ProjectionEntry)
 _add_collection("backtest")
 _add_collection("diagnostic")

@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from tailcast.models.base import Frozen
 from tailcast.service.answering.lanes import in_a_child
 from tailcast.service.context import ChildsDatabase, Running
 from tailcast.service.http.answers import PageQuery
 from tailcast.service.links import public
+from tailcast.service.operations.answers import ReportQuery, ResultSummary, summarise
 from tailcast.service.operations.jobs import JOBS
 from tailcast.service.operations.results import StoredSubject, source_names
 from tailcast.service.presenters import outputs
@@ -22,13 +22,6 @@ from tailcast.store.tables import RESULT_TABLES, STORED_TABLES
 router = APIRouter()
 
 _IMAGES = {"svg": "image/svg+xml", "png": "image/png"}
-
-
-class ReportQuery(Frozen):
-    """The query of a request for a report."""
-
-    standalone: bool = False
-    """For saving: the CSV is inside the page, and nothing links to the service."""
 
 
 @router.get("/", response_class=HTMLResponse, tags=["pages"])
@@ -51,7 +44,7 @@ def _download_links(subject: StoredSubject, url: str) -> dict[str, str]:
 
 
 def _add_views(kind: str) -> None:
-    """Add the routes of the pictures and the report of one kind of stored thing."""
+    """Add the routes of the pictures, report and summary of one kind of stored thing."""
     collection = f"{kind.removesuffix('s')}s"
 
     @router.get(
@@ -82,6 +75,11 @@ def _add_views(kind: str) -> None:
         links = _download_links(subject, public(f"/v1/{collection}/{subject.id}"))
         content = b"".join(outputs.report(subject, public("/"), links))
         return HTMLResponse(content, headers=NO_SCRIPTS)
+
+    @router.get(f"/v1/{collection}/{{id}}/summary", name=f"summarise_{kind}", tags=[collection])
+    @in_a_child("questions")
+    def summary(id: str, database: ChildsDatabase) -> ResultSummary:
+        return summarise(StoredSubject(database, kind, id))
 
 
 for stored_kind in STORED_TABLES:

@@ -1,7 +1,6 @@
 """Declares the options that several commands share, and turns them into requests."""
 
 import json
-import os
 from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -53,7 +52,7 @@ Read = Annotated[
 ]
 _SET_HELP = "Another field of the request, such as model.year_start=7 or model.block=none."
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=JSON", help=_SET_HELP)]
-_URL_HELP = "A running service, whose key goes in TAILCAST_KEY. By default a temporary one starts."
+_URL_HELP = "A running service, whose key goes in TAILCAST_KEY. By default none is needed."
 Url = Annotated[str | None, Option(help=_URL_HELP)]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 _OUTPUT_HELP = "Write a .csv, .nc, .parquet, .json, .tif, .png, .svg or .html."
@@ -108,16 +107,10 @@ def place_of(text: str | None) -> dict[str, float] | None:
         raise typer.BadParameter("write it as LAT,LON", param_hint="--place") from None
 
 
-def upload_query(
-    files: list[Path], read: list[str] | None, flags: dict[str, Any]
-) -> dict[str, Any]:
-    """Return the upload's query: a name, the `flags` that belong in it, and each --read."""
+def upload_query(read: list[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the upload's query: the `flags` that belong in it, and each --read."""
+    given = {name: flags.get(name) for name in UPLOAD_FLAGS}
     query = _query(read, "--read")
-    first = Path(os.path.abspath(files[0])).name.encode(errors="replace").decode()
-    more = f" and {len(files) - 1} more" if files[1:] else ""
-    given = {"name": first[: 200 - len(more)] + more} | {
-        key: flags.get(key) for key in UPLOAD_FLAGS
-    }
     return {name: value for name, value in given.items() if value or value == 0} | query
 
 

@@ -50,7 +50,7 @@ _JSON = re.compile(r'\A\s*(\{|\[\s*[\d{\["-].*[,\]]|\[\s*\n)|"(time|values|curve
 _LONG_JSON_BYTES = 8 * 2**20
 
 
-def read_file(content: Content, options: FileOptions) -> Reading:
+def read_file(content: Content | ArrayFile, options: FileOptions) -> Reading:
     """Return the one series of a file.
 
     If it has several stations, `options.station` must name one.
@@ -85,7 +85,7 @@ def _station_named(name: str, stations: list[Station]) -> Station:
 
 
 def read_stations(
-    content: Content, options: FileOptions, in_a_batch: bool = False
+    content: Content | ArrayFile, options: FileOptions, in_a_batch: bool = False
 ) -> list[Station]:
     """Return the file's stations, of which there is at least one.
 
@@ -101,12 +101,14 @@ def read_stations(
     return shaped_stations(partial(_stations, content, in_a_batch=in_a_batch), options)
 
 
-def _stations(content: Content, options: FileOptions, in_a_batch: bool) -> list[Station]:
+def _stations(
+    content: Content | ArrayFile, options: FileOptions, in_a_batch: bool
+) -> list[Station]:
     """Return the stations before any scaling. The files of a zip are joined in time."""
     read_as: dict[str, Any] = {"format": "text"}
+    if isinstance(content, ArrayFile):
+        return _array_stations([content], options, read_as, in_a_batch)
     if arrays := array_files([("", content)], options, read_as):
-        if options.durations:
-            raise DataError("The parameter `durations` is for a table. Send the maxima as CSV.")
         return _array_stations(arrays, options, read_as, in_a_batch)
     if options.select:
         raise DataError("The parameter `select` is for NetCDF and Zarr. Leave it out.")
@@ -145,6 +147,8 @@ def _array_stations(
     arrays: list[ArrayFile], options: FileOptions, read_as: dict[str, Any], in_a_batch: bool
 ) -> list[Station]:
     """Return the stations of NetCDF files or Zarr stores, of which several are joined in time."""
+    if options.durations:
+        raise DataError("The parameter `durations` is for a table. Send the maxima as CSV.")
     if len(arrays) == 1:
         return file_stations(arrays[0], options, read_as, in_a_batch)
     problem = f"The zip holds {len(arrays)} data files, which are not parts of one series."

@@ -5,10 +5,9 @@ import subprocess
 import pandas as pd
 import pytest
 
-from tailcast.commands.temporary import free_port
 from tailcast.service import synthetic
 from tests.support import records
-from tests.support.servers import BIN, clean_environment
+from tests.support.servers import BIN, clean_environment, free_port
 
 pytestmark = pytest.mark.slow
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tailcast.commands.packing import as_one_file
+from tailcast import RequestError
+from tailcast.library.packing import as_one_file
 from tests.support.array_files import files_of, grid, netcdf, write_zarr
 from tests.support.servers import BIN, clean_environment
 
@@ -19,10 +20,10 @@ def test_a_folder_is_packed_without_hidden_files_or_the_commands_own(tmp_path):
     for name in ("in/.hidden.nc", "in/out.nc", "a.nc"):
         (tmp_path / name).write_bytes(netcdf(grid()))
     (tmp_path / "in/loop").symlink_to(tmp_path / "in")
-    with as_one_file([tmp_path / "in", tmp_path / "a.nc"], [tmp_path / "in/out.nc"]) as path:
-        names = zipfile.ZipFile(path).namelist()
+    paths, others = [tmp_path / "in", tmp_path / "a.nc"], [tmp_path / "in/out.nc"]
+    with zipfile.ZipFile(as_one_file(paths, others, tmp_path / "zip", print)) as archive:
+        names = archive.namelist()
     assert set(names) == {"a.nc", *files_of(store, "in/g.zarr/")}
-    assert not path.exists()
 
 
 @pytest.mark.parametrize(
@@ -33,14 +34,14 @@ def test_a_folder_is_packed_without_hidden_files_or_the_commands_own(tmp_path):
         (["e"], "no files"),
     ],
 )
-def test_a_named_file_is_never_passed_over(tmp_path, capsys, names, cause):
+def test_a_named_file_is_never_passed_over(tmp_path, names, cause):
     for name in ("a.nc", "readme.nc"):
         (tmp_path / name).write_bytes(netcdf(grid()))
     (tmp_path / "b.csv").write_text("2001,1\n")
     (tmp_path / "e").mkdir()
-    with pytest.raises(SystemExit, match="2"), as_one_file([tmp_path / n for n in names], []):
-        pass
-    assert cause in capsys.readouterr().err.replace("\n", " ")
+    with pytest.raises(RequestError, match=cause) as refusal:
+        as_one_file([tmp_path / name for name in names], [], tmp_path / "zip", print)
+    assert refusal.value.code == "unusable_files"
 
 
 @pytest.fixture(scope="module")

@@ -8,11 +8,10 @@ from contextlib import ExitStack
 import pytest
 import yaml
 
-from tailcast.commands.temporary import free_port
 from tailcast.runtime.settings import Settings
 from tests.support import records
 from tests.support.client import Client, problem
-from tests.support.servers import BIN, Process, Redis, clean_environment, wait_until
+from tests.support.servers import BIN, Process, Redis, clean_environment, free_port, wait_until
 from tests.support.shared import ROOT
 
 pytestmark = pytest.mark.slow

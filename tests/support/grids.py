@@ -15,10 +15,9 @@ from tailcast.models.records.datasets import DatasetIndex, chunk_from
 from tailcast.models.records.warming import warming_of_record
 from tailcast.readers.datasets.extending import DatasetExtension
 from tailcast.readers.datasets.extending.likeness import carried_over
-from tailcast.readers.datasets.shelf import INDEX, FolderShelf
+from tailcast.readers.datasets.shelf import INDEX, VALUES, FolderShelf
 from tailcast.readers.datasets.uploads import read_dataset
 from tailcast.readers.options import FileOptions
-from tailcast.store.datasets import VALUES
 from tests.support.shared import SHARED, shared_file
 
 YEARS = np.arange(1951, 2021)

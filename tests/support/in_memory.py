@@ -46,7 +46,7 @@ def computed(kind, request, series, column="", others=()):
     results = KINDS[kind].run(KINDS[kind].request(**request), Inputs(series))
     source = Reading(series, "Station", {"value_column": column}).summary()
     inputs = Inputs(series, fit=results.get("fit"))
-    return MemorySubject(kind, results[kind], source, inputs, others=others)
+    return MemorySubject(kind, results[kind], source, inputs).beside(others)
 
 
 def ask(subject, name, **query):

@@ -7,8 +7,7 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
-from tailcast.commands.temporary import free_port
-from tests.support.servers import Process
+from tests.support.servers import Process, free_port
 from tests.support.shared import unavailable
 
 

@@ -3,9 +3,11 @@
 import glob
 import json
 import os
+import random
 import secrets
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -21,12 +23,28 @@ import psutil
 import psycopg
 import redis
 
-from tailcast.commands.temporary import free_port
 from tests.support.client import Client
 from tests.support.shared import ROOT, unavailable
 
 BIN = Path(sys.executable).parent
 NO_S3 = {"AWS_EC2_METADATA_DISABLED": "true", "AWS_ENDPOINT_URL": "http://127.0.0.1:1"}
+
+
+def free_port():
+    """Return a port on 127.0.0.1 that nothing will take before a server has started on it.
+
+    It lies below the ports that systems give to outgoing connections. A closed connection is left
+    waiting on it, which fails another search's `bind`, but not that of a server.
+    """
+    for port in random.SystemRandom().sample(range(20_000, 32_768), 100):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.listen()
+            with socket.create_connection(probe.getsockname()):
+                probe.accept()[0].close()
+            return port
+    raise AssertionError("No port on 127.0.0.1 can be used")
 
 
 def wait_until(condition, seconds=60, what="the condition"):

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from tailcast.models.arrays import Floats, Ints, row_blocks
 from tailcast.models.extremes.clusters import intervals_from_sums
@@ -112,6 +111,8 @@ class PathSums:
 
     def _cluster_starts(self, run: int) -> Floats:
         """Count the clusters. A value starts one until any of the `run` before it exceeds too."""
+        from scipy.ndimage import minimum_filter1d
+
         ranked, run, table = self._ranked, min(run, self._ranked.size), self._table()
         for positions in self._positions() if run else ():
             rows = slice(max(positions[0] - run, 0), positions[-1] + 1)

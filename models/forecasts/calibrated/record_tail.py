@@ -7,7 +7,6 @@ The rule is our own. After n years, next year must exceed the record with a prob
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from tailcast.models.base import Notice, digits
 from tailcast.models.forecasts.calibrated.parameters import CalibratedParameters
@@ -69,6 +68,8 @@ def extend_tail_to_record(
     if shortfall(mixture(least)) <= 0:
         return parameters, []
     if shortfall(mixture(log_weight)) < 0:
+        from scipy.optimize import brentq
+
         log_weight = brentq(lambda trial: shortfall(mixture(trial)), least, log_weight, xtol=1e-9)
     message = (
         f"The {digits(sign * extremes.max(), curves.unit, significant=6)} of "

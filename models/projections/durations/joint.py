@@ -14,7 +14,6 @@ from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from tailcast.models.arrays import Floats, Ints
 from tailcast.models.base import Scope
@@ -94,6 +93,8 @@ def _moments(depths: Floats, log_hours: Floats, seed: int) -> tuple[Floats, Floa
     correlation r of the years' normal scores, and those of ln C have r^2. What all durations'
     errors share is taken out, since the joint posterior has that.
     """
+    from scipy.stats import rankdata
+
     counts: Ints = (~np.isnan(depths)).sum(axis=1)
     ranks, means = rankdata(depths, axis=1, nan_policy="omit"), np.nanmean(depths, axis=1)
     weights = 2 * (ranks - 1) / (counts[:, None] - 1) - 1

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
-from scipy.optimize import Bounds, minimize
 
 from tailcast.models.arrays import Flags, Floats
 
@@ -108,6 +107,8 @@ def fit_field(blocks: Sequence[SiteBlock], effect_sd: float) -> SpatialField:
     N(0, `effect_sd`^2). With K the covariance of z, and P = K^-1 less its projection on X, the
     slope of the log-likelihood along a change dK is (z'P dK P z - tr(P dK))/2.
     """
+    from scipy.optimize import Bounds, minimize
+
     count, width = len(blocks), blocks[0].covariates.shape[1]
     centre, sites = blocks[0].estimates.mean(), sum(len(block.estimates) for block in blocks)
     designs = [

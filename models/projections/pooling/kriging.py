@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from tailcast.models.arrays import Flags, Floats, Ints
 from tailcast.models.extremes.spec import NormalPrior
@@ -144,6 +143,8 @@ class Neighbourhood:
 
     @cached_property
     def _trees(self) -> tuple[Any, Any, Ints]:
+        from scipy.spatial import KDTree
+
         spread = _spread(self.points, _SPREAD)
         return KDTree(self.points), KDTree(self.points[spread]), spread
 

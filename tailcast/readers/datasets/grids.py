@@ -33,14 +33,13 @@ from tailcast.models.records.summary import BlockSummary, by_site
 from tailcast.models.records.windows import MUCH_LOST
 from tailcast.models.warning_codes import WarningCode
 from tailcast.readers.cf.packing import range_warnings
-from tailcast.readers.datasets.shelf import Shelf
+from tailcast.readers.datasets.shelf import TAIL, VALUES, Shelf
 from tailcast.readers.datasets.slabs import Piece, bands_of, slabs_of
 from tailcast.readers.datasets.writing import DatasetWriter, Tally, check_size, tally_of
 from tailcast.readers.fields.field import Field, LeftOut
 from tailcast.readers.fields.screening import Screen, code_warnings
 from tailcast.readers.fields.shaping import prepared, wind_speed, windowed, without_noise
 from tailcast.readers.options import FileOptions
-from tailcast.store.datasets import TAIL, VALUES
 
 _PROBES, _PROBED_BANDS = 24, 16
 # A step that checks chunks takes this many blocks, which is a few seconds' work.
@@ -116,10 +115,18 @@ class GridReading:
         edges = [*range(0, len(self._chunks), size), len(self._chunks)]
         self.groups = [range(*pair) for pair in pairwise(edges)]
 
-    def read_whole(self, shelf: Shelf, read_as: dict[str, Any] | None = None) -> dict[str, Any]:
+    def read_whole(
+        self, shelf: Shelf, read_as: dict[str, Any] | None = None, progress: Progress = SILENT
+    ) -> dict[str, Any]:
         """Take all the steps, and return the summary. `read_as` says how the files were packed."""
-        of_pieces = [self.read_piece(number, shelf) for number in range(len(self.pieces))]
-        of_groups = [self.check_group(number, shelf) for number in range(len(self.groups))]
+        of_pieces = [
+            self.read_piece(number, shelf, own)
+            for number, own in enumerate(progress.part(0, 0.8).split(len(self.pieces)))
+        ]
+        of_groups = [
+            self.check_group(number, shelf, own)
+            for number, own in enumerate(progress.part(0.8, 1).split(len(self.groups)))
+        ]
         summary = self.conclude(of_pieces, of_groups, shelf)
         return summary | {"read_as": (read_as or {}) | summary["read_as"]}
 

@@ -5,7 +5,11 @@ from typing import Protocol
 
 from tailcast.store.packing import Arrays, pack_arrays, unpack_arrays
 
-INDEX = "index"  # beside the groups that `store.datasets` names
+# A dataset keeps these groups. `VALUES` has one for each few hundred sites. For an
+# extension, a grid may keep its source's last steps as `TAIL`, and a network keeps each station's
+# last time as `ENDS`.
+VALUES, TAIL, ENDS = KEPT = "values", "tail", "ends"
+INDEX = "index"
 
 
 class Shelf(Protocol):

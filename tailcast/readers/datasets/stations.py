@@ -19,11 +19,10 @@ from tailcast.models.records.series import Series
 from tailcast.models.records.tides import means_column
 from tailcast.models.warning_codes import WarningCode
 from tailcast.readers.datasets.coordinates import Coordinates, matched
-from tailcast.readers.datasets.shelf import Shelf
+from tailcast.readers.datasets.shelf import ENDS, Shelf
 from tailcast.readers.datasets.writing import DatasetWriter, check_size
 from tailcast.readers.options import AmbiguousError, FileOptions
 from tailcast.readers.reading import Reading, Station, printable
-from tailcast.store.datasets import ENDS
 
 
 class Network:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tailcast.models.base import DataError
+from tailcast.models.progress import SILENT, Progress
 from tailcast.models.records.places import Places
 from tailcast.readers.assembly.shaping import shaped_stations
 from tailcast.readers.cf.fields import RaggedError
@@ -20,27 +21,30 @@ from tailcast.readers.datasets.shelf import FolderShelf
 from tailcast.readers.datasets.stations import placed, read_stations_of
 from tailcast.readers.datasets.tables import table_network
 from tailcast.readers.options import MOST_BYTES_SENT, FileOptions, TooLargeError, check_of_dataset
+from tailcast.readers.sources.array_file import ArrayFile
 from tailcast.readers.sources.uploads import array_files
 
 
 def read_dataset(
-    paths: Sequence[tuple[str, Path]],
+    paths: Sequence[tuple[str, Path]] | ArrayFile,
     beside: Path | None,
     options: FileOptions,
     shelf: FolderShelf,
     extension: DatasetExtension | None = None,
+    progress: Progress = SILENT,
 ) -> dict[str, Any]:
     """Put the chunks and the index of the named files' dataset on the shelf. Return its summary.
 
     `beside` is the path of a further file with the stations' coordinates, if one was sent.
     """
     check_of_dataset(options)
-    sent = [(name, Content(path, scratch=shelf.folder)) for name, path in paths]
+    held, named = ([paths], []) if isinstance(paths, ArrayFile) else ([], paths)
+    sent = [(name, Content(path, scratch=shelf.folder)) for name, path in named]
     table = stations_part(Content(beside, scratch=shelf.folder)) if beside else None
     given = table.coordinates if table else None
     read_as: dict[str, Any] = {"format": "text"}
     place = partial(_placed_by, table) if table and given else None
-    if files := array_files(sent, options, read_as):
+    if files := held or array_files(sent, options, read_as):
         try:
             opened = GridFiles(files, options, place)
         except RaggedError:
@@ -56,7 +60,7 @@ def read_dataset(
             with closing(opened):
                 if extension:
                     return extension.by_grid(opened.fields)
-                return GridReading(opened.fields, options).read_whole(shelf, read_as)
+                return GridReading(opened.fields, options).read_whole(shelf, read_as, progress)
     elif sum(len(content) for _, content in sent) > MOST_BYTES_SENT:
         raise TooLargeError(
             f"Only NetCDF and Zarr may be over {MOST_BYTES_SENT >> 20} MiB. Send one of those, or "

@@ -23,11 +23,10 @@ from tailcast.models.records.detection import guess_variable
 from tailcast.models.records.places import Places
 from tailcast.models.records.series import Metadata, Series
 from tailcast.models.warning_codes import WarningCode
-from tailcast.readers.datasets.shelf import INDEX, Shelf
+from tailcast.readers.datasets.shelf import INDEX, VALUES, Shelf
 from tailcast.readers.options import EmptyError, FileOptions, TooLargeError
 from tailcast.readers.reading import printable
 from tailcast.readers.summaries import DatasetSummary
-from tailcast.store.datasets import VALUES
 
 Tally = dict[str, Any]  # JSON, so that a worker can store it
 

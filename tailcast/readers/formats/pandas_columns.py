@@ -26,7 +26,7 @@ def with_periods_as_times(column: Cells, field: Any) -> Cells:
         described = notes.get(b"ARROW:extension:metadata", b"")
     else:
         return column
-    import pandas as pd  # type: ignore[import-untyped, unused-ignore]
+    import pandas as pd
 
     try:
         frequency = re.sub(
@@ -35,7 +35,7 @@ def with_periods_as_times(column: Cells, field: Any) -> Cells:
             json.loads(described)["freq"],
         )
         periods = pd.PeriodIndex.from_ordinals(np.asarray(column.fill_null(0)), freq=frequency)
-        seconds = periods.asfreq("s", how="start").astype("int64").to_numpy()
+        seconds = periods.asfreq("s", how="S").astype("int64").to_numpy()
     except (KeyError, TypeError, ValueError):
         raise DataError(
             f"The periods of {field.name[:60]!r} cannot be read. Write them as dates, with "

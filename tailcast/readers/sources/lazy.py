@@ -5,6 +5,7 @@ xarray's own readers index the coordinates, and refuse or warn of some valid fil
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from xarray.core import indexing
 
 from tailcast.models.base import DataError
 from tailcast.readers.options import MOST_BYTES_UNPACKED, TooLargeError
-from tailcast.readers.sources.array_file import as_damage
+from tailcast.readers.sources.array_file import ArrayFile, as_damage
 
 
 class StoredArray(BackendArray):
@@ -79,3 +80,24 @@ def lazy_group(
     }
     coordinates = {name: named.pop(name) for name in list(named) if name in sizes}
     return xr.Dataset(named, xr.Coordinates(coordinates, indexes={}), attributes)
+
+
+class _HeldArray(StoredArray):
+    """Reads boxes of a caller's own array, whose errors are not those of a damaged file."""
+
+    def _box(self, key: tuple[Any, ...]) -> Any:
+        return np.array(self._read(key), dtype=self.dtype)  # a copy, since readers write to it
+
+
+def held_arrays(arrays: xr.Dataset) -> ArrayFile:
+    """Return undecoded arrays, in memory or lazy, as a file that is read a box at a time."""
+
+    def lazy(own: xr.Variable) -> xr.Variable:
+        sizes = own.encoding.get("preferred_chunks", {})
+        chunks = [sizes.get(name, 1) for name in own.dims] if sizes else None
+        array = _HeldArray("", lambda key: own[key].values, own.shape, own.dtype, chunks, False)
+        return lazy_variable([*map(str, own.dims)], array, dict(own.attrs))
+
+    variables = {str(name): lazy(each) for name, each in arrays.variables.items()}
+    groups = {"/": lazy_group("The array", variables, dict(arrays.attrs))}
+    return ArrayFile("", "netcdf", lambda: nullcontext(groups), nullcontext)

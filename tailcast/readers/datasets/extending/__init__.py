@@ -27,13 +27,12 @@ from tailcast.models.records.series import Series
 from tailcast.models.warning_codes import WarningCode, notices
 from tailcast.readers.datasets.extending import further
 from tailcast.readers.datasets.extending.further import GAP_STEPS, Further, StoredCopy
-from tailcast.readers.datasets.shelf import INDEX, FolderShelf
+from tailcast.readers.datasets.shelf import INDEX, VALUES, FolderShelf
 from tailcast.readers.datasets.writing import DatasetWriter, tally_of
 from tailcast.readers.fields.field import Field, LeftOut
 from tailcast.readers.options import FileOptions
 from tailcast.readers.reading import Station
 from tailcast.readers.summaries import DatasetSummary
-from tailcast.store.datasets import VALUES
 
 _OUTLYING = WarningCode.OUTLYING_VALUES
 _FOUND_AGAIN = (_OUTLYING, WarningCode.NOT_REVISED)

@@ -24,14 +24,13 @@ from tailcast.models.records.series import make_series
 from tailcast.models.warning_codes import WarningCode
 from tailcast.readers.datasets.extending.likeness import check_same_grid, check_same_values
 from tailcast.readers.datasets.grids import Extension, GridReading
-from tailcast.readers.datasets.shelf import INDEX, FolderShelf
+from tailcast.readers.datasets.shelf import ENDS, INDEX, TAIL, VALUES, FolderShelf
 from tailcast.readers.datasets.stations import Network
 from tailcast.readers.fields.field import Box, Field, LeftOut
 from tailcast.readers.fields.joining import during, joined
 from tailcast.readers.options import EmptyError, FileOptions
 from tailcast.readers.reading import Station
 from tailcast.readers.summaries import DatasetSummary
-from tailcast.store.datasets import ENDS, TAIL, VALUES
 
 # Returns the new values at some of the stored dataset's sites, or None if there are none.
 NewChunks = Callable[[slice], Chunk | None]

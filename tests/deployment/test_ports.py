@@ -1,6 +1,6 @@
 import socket
 
-from tailcast.commands.temporary import free_port
+from tests.support.servers import free_port
 
 
 def test_a_free_port_is_given_once_and_a_server_can_take_it():
