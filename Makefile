@@ -37,9 +37,10 @@ lint: .venv/installed-dev
 
 check: lint test test-slow test-faults
 
-# Refuses a change that would break a client.
+# Refuses a change that would break a client, or a program on the library.
 openapi: .venv/installed-dev
 	$(BIN)/python -m tests.support.compatibility
+	$(BIN)/python -m tests.support.surface
 
 # Runs the manual's examples, and writes their answers and pictures into it.
 manual: compiled

@@ -1,4 +1,4 @@
-"""Installs the last commit outside the checkout, in three ways, and runs the main job and the demo.
+"""Installs the last commit outside the checkout, in three ways, and runs the main job and examples.
 
 Everything runs beside a user's own `models.py` and the like, which must not be imported.
 """
@@ -9,6 +9,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+from tests.support.manual import PYTHON_PAGES, check_python_examples
 from tests.support.records import PAPER_MODEL
 from tests.support.servers import Api, Redis, Worker
 from tests.support.shared import ROOT, shared_file
@@ -34,16 +35,19 @@ def lowest_versions():
 def main_job(source, *pins):
     with tempfile.TemporaryDirectory() as folder:
         run(sys.executable, "-m", "venv", f"{folder}/env")
-        run(f"{folder}/env/bin/pip", "install", source, *pins)
+        run(f"{folder}/env/bin/pip", "install", source, "ipykernel", *pins)
         program = f"{folder}/env/bin/tailcast"
         names = run(f"{folder}/env/bin/python", "-c", TOP_LEVEL_NAMES, folder=folder).split()
         assert names == ["tailcast"], names
+        assert [*Path(folder).glob("env/lib/*/site-packages/tailcast/py.typed")]
         for name in USERS_MODULES:
             Path(folder, f"{name}.py").write_text("raise SystemExit('A module of the user')")
         demo = run(f"{folder}/env/bin/python", "-m", "tailcast", "demo", folder=folder)
         run(program, "samples", folder=folder)
         with Api(folder, program=program) as server:
             series = server.client.upload(shared_file("data/stations/hadcet.csv").read_bytes())
+            for page in PYTHON_PAGES:
+                check_python_examples(page, f"{folder}/env/bin/python", server, folder)
             request = {"series_id": series["id"], "model": PAPER_MODEL, "quantiles": [0.999]}
             forecast = server.client.run("forecasts", **request)
             url = f"/v1/forecasts/{forecast['id']}"

@@ -13,6 +13,9 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.functions import FunctionElement
 
+from tailcast.store.errors import OldSqliteError
+
+_OLDEST_SQLITE = (3, 35)  # the first with RETURNING, by which jobs are claimed
 _SQLITE_PATIENCE_SECONDS = 30
 # No overflow, which would be closed and opened again all the time. The latest used is used next.
 _POOL = {"pool_size": 20, "max_overflow": 0, "pool_use_lifo": True}
@@ -49,6 +52,12 @@ class Database:
     def __init__(self, url: str, pooled: bool = True, idle_seconds: float = 60) -> None:
         """On PostgreSQL, a writer that freezes loses its locks after `idle_seconds`."""
         self.is_sqlite = url.startswith("sqlite")
+        if self.is_sqlite and sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise OldSqliteError(
+                "Tailcast needs SQLite {}.{} or later".format(*_OLDEST_SQLITE)
+                + f", and this Python has {sqlite3.sqlite_version}. Use a newer build of Python, "
+                "or set TAILCAST_DATABASE_URL to a PostgreSQL database."
+            )
         pool = _POOL if pooled else {"poolclass": NullPool}
         self.engine = create_engine(
             url,

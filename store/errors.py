@@ -19,3 +19,7 @@ class QueueFullError(Exception):
 
 class KeyReusedError(Exception):
     """An idempotency key came again with another request."""
+
+
+class OldSqliteError(Exception):
+    """This Python's SQLite lacks what the store needs."""

@@ -5,12 +5,17 @@ import sys
 
 import pytest
 
-from tests.support.manual import EXAMPLE, PAGES, answers_of, differences, run
+from tests.support.manual import (
+    EXAMPLE,
+    PAGES,
+    PYTHON_PAGES,
+    answers_of,
+    blocks,
+    check_python_examples,
+    differences,
+    run,
+)
 from tests.support.shared import ROOT
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
 @pytest.mark.slow
@@ -30,13 +35,10 @@ def test_an_answer_with_another_word_or_number_differs():
 
 
 @pytest.mark.slow
-def test_the_pipeline_recipe(server, tmp_path):
+@pytest.mark.parametrize("page", PYTHON_PAGES, ids=lambda page: page.name)
+def test_a_pages_python_runs_as_a_script_and_in_a_notebook(page, server, tmp_path):
     run(["tailcast"], "samples", server, tmp_path)
-    script = "\n".join(blocks(ROOT / "docs/pipelines.md", "python"))
-    printed = run([sys.executable, "-c"], script, server, tmp_path)
-    assert "simultaneous_upper" in printed
-    assert "successful" in printed
-    assert "<xarray.DataArray 'level' ()" in printed
+    check_python_examples(page, sys.executable, server, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -14,6 +14,7 @@ from sqlalchemy.orm import Session
 from tailcast.runtime.process import loading_for_good
 from tailcast.runtime.settings import Settings
 from tailcast.store.database import Database
+from tailcast.store.errors import OldSqliteError
 from tailcast.store.migrate import migrate
 from tailcast.store.pruning import count_prunable, prune
 from tailcast.store.tables import now
@@ -42,6 +43,8 @@ def upgrade_database(settings: Settings, wait_seconds: float = 0) -> None:
             return migrate(Database(settings.database_url, pooled=False))
         except (ArgumentError, ValueError):
             sys.exit("TAILCAST_DATABASE_URL is not a valid URL. Percent-encode its password.")
+        except OldSqliteError as error:
+            sys.exit(str(error))
         except CommandError as error:
             sys.exit(f"The database is from a newer Tailcast; upgrade this one. ({error})")
         except DBAPIError as error:

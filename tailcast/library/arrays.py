@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64", "_FillValue": None}
+_REAL = ("standard", "gregorian")
 # xarray moves these out of the attributes as it opens a file.
 _LINKS = ("grid_mapping", "bounds", "climatology")
 # These describe a file's numbers, and xarray keeps them through unpacking and arithmetic.
@@ -42,14 +43,17 @@ def _encoded(name: str, variable: xr.Variable) -> xr.Variable:
         own = xr.Variable(own.dims, pd.PeriodIndex(own.data).to_timestamp().to_numpy())
     kind = own.dtype.kind
     if kind == "M" or (kind == "O" and own.size and hasattr(own.values.flat[0], "calendar")):
-        times = xr.Variable(own.dims, own.values, encoding=_TIME_ENCODING)
+        named = {"calendar": "standard"} if variable.encoding.get("calendar") in _REAL else {}
+        encoding = _TIME_ENCODING | (named if kind == "M" else {})
+        times = xr.Variable(own.dims, own.values, encoding=encoding)
         own = xr.coders.CFDatetimeCoder().encode(times)
         attributes |= own.attrs
     elif kind == "m":
         own = xr.Variable(own.dims, own.values / np.timedelta64(1, "h"))
         attributes["units"] = "hours"
     elif kind not in "fiu" or own.dtype == np.float16:
-        own = xr.Variable(own.dims, own.values.astype(np.float32 if kind in "bf" else str))
+        values = own.values.astype(np.float32) if kind in "bf" else own.values.astype(object)
+        own = xr.Variable(own.dims, values if kind in "bf" else values.astype(str))
     elif name == "time" and kind in "iu" and own.size and 1600 <= own.min() <= own.max() <= 2500:
         attributes.setdefault("units", "year")
     chunks = {name: max(sizes) for name, sizes in variable.chunksizes.items()}

@@ -7,7 +7,7 @@ import pytest
 
 from tailcast.service import synthetic
 from tests.support import records
-from tests.support.servers import BIN, clean_environment, free_port
+from tests.support.servers import BIN, clean_environment, free_port, with_sitecustomize
 
 pytestmark = pytest.mark.slow
 
@@ -103,6 +103,17 @@ def test_a_command_that_cannot_start_says_why(tmp_path, arguments, settings, cau
     assert "secret" not in stopped.stderr
 
 
+def test_an_old_sqlite_is_named_and_the_library_does_without_it(tmp_path):
+    old = "import sqlite3 as s; s.sqlite_version, s.sqlite_version_info = '3.34.1', (3, 34, 1)"
+    environment = clean_environment() | with_sitecustomize(tmp_path, old)
+    (tmp_path / "station.csv").write_bytes(synthetic.daily_csv())
+    options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
+    served = subprocess.run([BIN / "tailcast", "serve"], **options, timeout=60)
+    assert served.returncode == 1 and not (tmp_path / "tailcast.db").exists()
+    assert served.stderr.startswith("Tailcast needs SQLite 3.35 or later, and this Python has 3.34")
+    assert subprocess.run([BIN / "tailcast", "fit", "station.csv"], **options).returncode == 0
+
+
 @pytest.mark.parametrize("start", [[BIN / "tailcast"], [BIN / "python", "-m", "tailcast"]])
 def test_the_users_own_modules_of_the_same_names_are_left_alone(tmp_path, start):
     for name in (
@@ -114,7 +125,6 @@ def test_the_users_own_modules_of_the_same_names_are_left_alone(tmp_path, start)
     ):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("raise SystemExit('The user\\'s module was imported')")
-    # A packed file is read by one child process, and the job is run by another.
     (tmp_path / "station.csv.gz").write_bytes(gzip.compress(synthetic.daily_csv()))
     environment = clean_environment() | {"PYTHONPATH": "."}
     command = [*start, "fit", "station.csv.gz"]

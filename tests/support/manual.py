@@ -1,4 +1,4 @@
-"""Runs the manual's shell examples. Run it to write their answers, and the warnings, again."""
+"""Runs the manual's examples. Run it to write their answers, and the warnings, again."""
 
 import math
 import os
@@ -15,6 +15,12 @@ from tests.support.servers import BIN, Api
 from tests.support.shared import ROOT, unavailable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The pages whose Python needs only Tailcast, and words that it prints.
+PYTHON_PAGES = {
+    ROOT / "README.md": ["ssp245", "2050"],
+    ROOT / "docs/library.md": ["'estimate'", "change", "True", "ambiguous station"],
+    ROOT / "docs/pipelines.md": ["simultaneous_upper"],
+}
 # Commands that install or start things. test_commands, test_compose and CI itself run those.
 ELSEWHERE = ("make ", "source .venv", "tailcast serve", "export POSTGRES", "docker ")
 # A block of commands, and the block of their answer if one follows.
@@ -41,15 +47,46 @@ def run(command, script, server, folder):
     return ended.stdout
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def check_python_examples(page, python, server, folder):
+    """Runs a page's Python with that interpreter: as a script, and as the cells of a notebook."""
+    from jupyter_client import KernelManager
+    from nbclient import NotebookClient
+    from nbformat.v4 import new_code_cell, new_notebook
+
+    address = f"127.0.0.1:{server.port}"
+    cells = [block.replace("localhost:8000", address) for block in blocks(page, "python")]
+    tags = f'"daily {Path(folder).name}'  # a listing must find only its own run's
+    Path(folder, "example.py").write_text("\n".join(cells).replace('"daily', tags))
+    printed = run([python], "example.py", server, folder)
+
+    cells = [cell.replace('"daily', f"{tags} again") for cell in (*cells, "result.plot()")]
+    notebook = new_notebook(
+        cells=[*map(new_code_cell, cells[: None if "result" in cells[0] else -1])]
+    )
+    kernels = KernelManager(transport="ipc", ip=str(Path(tempfile.mkdtemp(), "kernel")))
+    kernels.kernel_spec.argv[0] = str(python)
+    NotebookClient(notebook, km=kernels, timeout=300).execute(cwd=folder, cleanup_kc=True)
+    outputs = [each for cell in notebook.cells for each in cell.outputs]
+    for word in PYTHON_PAGES[page]:
+        assert word in printed and word in "".join(each.get("text", "") for each in outputs), word
+    shown = {kind for each in outputs for kind in each.get("data", ())}
+    assert ("image/png" in shown) == ("result" in cells[0])
+    assert ("text/html" in shown) == cells[0].endswith("\nresult\n")
+
+
 def answers_of(page, server, folder):
     """What each example prints, when the page's are run in order in one shell."""
     if not (shutil.which("curl") and shutil.which("jq")):
         unavailable("needs curl and jq")
-    blocks = [
+    commands = [
         "".join(line for line in block.splitlines(True) if not line.startswith(ELSEWHERE))
         for block, _ in EXAMPLE.findall(page.read_text())
     ]
-    script = f"echo; echo '{_BETWEEN}'\n".join(["", *blocks])
+    script = f"echo; echo '{_BETWEEN}'\n".join(["", *commands])
     if "tailcast samples" not in script:
         script = f"tailcast samples; source functions.sh\n{script}"
     printed = run(["bash", "-euo", "pipefail", "-c"], script, server, folder)
