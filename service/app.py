@@ -21,8 +21,7 @@ from tailcast.service.http.prefix import PrefixMiddleware
 from tailcast.service.http.problems import PROBLEM_RESPONSES, Problem, install_handlers
 from tailcast.service.http.semantics import HttpSemantics
 from tailcast.service.http.stopping import when_told_to_stop
-from tailcast.service.http.uploads import BodyLimits
-from tailcast.service.http.waiting import Waiters
+from tailcast.service.http.waiting import WaitAfterPost, Waiters
 from tailcast.service.operations.batches import BatchSubmission
 from tailcast.service.routes.every import ROUTERS, ROUTES
 from tailcast.store.database import Database
@@ -42,7 +41,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        database, waiters = Database(settings.database_url), Waiters()
+        database, waiters = Database(settings.database_url, for_requests=True), Waiters()
 
         def on_end(job_id: str) -> None:
             waiters.wake(job_id)
@@ -53,6 +52,7 @@ def create_app(settings: Settings) -> FastAPI:
         with ExitStack() as stack:
             stack.callback(database.close)
             stack.callback((polls := PollReader(settings.database_url)).close)
+            scheduler.queue = queue
             for part in (queue, sweeper, scheduler):
                 part.start()
                 stack.callback(part.stop)
@@ -78,9 +78,9 @@ def create_app(settings: Settings) -> FastAPI:
     install_handlers(app)
     # The last one added sees a request first.
     app.add_middleware(Compression)
-    app.add_middleware(Relay, scheduler=scheduler)
+    app.add_middleware(Relay, scheduler=scheduler, idle_seconds=settings.idle_seconds)
+    app.add_middleware(WaitAfterPost)
     app.add_middleware(Etags)
-    app.add_middleware(BodyLimits)
     app.add_middleware(AccessControl, settings=settings)
     app.add_middleware(HttpSemantics, routes=ROUTES)
     app.add_middleware(PrefixMiddleware, prefix=settings.path_prefix)

@@ -23,17 +23,31 @@ class Service:
     polls: PollReader
 
 
+@dataclass(frozen=True)
+class ChildService:
+    """The parts of the service that a child process has."""
+
+    settings: Settings
+    database: Database
+    queue: JobQueue  # it only collects ids, which the API publishes as the answer begins
+
+
 async def _service(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
 
 
+async def _child_service(request: Request) -> ChildService:
+    service: ChildService = request.app.state.child_service
+    return service
+
+
 async def _database(request: Request) -> Database:
-    database: Database = request.app.state.database
-    return database
+    return (await _child_service(request)).database
 
 
 # A route that runs in the API process takes this.
 Running = Annotated[Service, Depends(_service)]
-# A route marked `@in_a_child` takes this, and can use nothing else of the service.
+# A route marked `@in_a_child` takes one of these, and can use nothing else of the service.
+InAChild = Annotated[ChildService, Depends(_child_service)]
 ChildsDatabase = Annotated[Database, Depends(_database)]

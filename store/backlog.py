@@ -7,15 +7,16 @@ from sqlalchemy.orm import Session
 
 from tailcast.store.database import Clock
 from tailcast.store.errors import QueueFullError
-from tailcast.store.jobs import STATUSES, in_lane
+from tailcast.store.faults import Outage
+from tailcast.store.jobs import STATUSES, WAITING_TO_STORE, in_lane
 from tailcast.store.tables import JobRow, now
 
 _WAITING = JobRow.status == "accepted"
 
 
 def check_room(session: Session, limit: int, adding: int = 1, batched: bool = False) -> None:
-    """Raise QueueFullError if a lane would exceed `limit`. An empty one takes any batch."""
-    waiting = session.scalar(select(func.count()).where(_WAITING, in_lane(batched))) or 0
+    """Raise QueueFullError if the workspace's lane would exceed `limit`, unless it is empty."""
+    waiting = session.scalar(select(func.count(JobRow.id)).where(_WAITING, in_lane(batched))) or 0
     if waiting and waiting + adding > limit:
         message = f"{waiting} jobs are waiting, and the limit is {limit}. Try again later."
         raise QueueFullError(message)
@@ -37,6 +38,13 @@ def is_stalled(session: Session, seconds: float) -> bool:
         JobRow.status != "dismissed",
     )
     return oldest_wait(session) > seconds and not session.scalar(select(busy | ended))
+
+
+def waits_for_room(session: Session) -> bool:
+    """Return whether a worker holds a result that the database's disk has no room for."""
+    running = (JobRow.status == "running") & (JobRow.deadline > Clock())
+    waiting = exists().where(running, JobRow.message == WAITING_TO_STORE.format(Outage.FULL))
+    return bool(session.scalar(select(waiting)))
 
 
 def count_by_status(session: Session) -> dict[str, int]:

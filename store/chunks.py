@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from sqlalchemy import delete, exists, insert, select
+from sqlalchemy import delete, except_, insert, select
 from sqlalchemy.orm import Session
 
 from tailcast.store.errors import NotFoundError
@@ -11,7 +11,7 @@ from tailcast.store.packing import Arrays, unpack_arrays
 from tailcast.store.tables import UNFINISHED, ChunkRow, DatasetRow, JobRow, ProjectionRow
 
 # No upload takes so long, so older chunks without an owner will never get one.
-_ORPHANED_AFTER_SECONDS = 86_400
+_ORPHANED_AFTER_SECONDS = 7200
 
 
 def add_chunk(session: Session, owner_id: str, name: str, position: int, data: bytes) -> None:
@@ -51,13 +51,14 @@ def delete_chunks(session: Session, owner_ids: Sequence[str], but: Sequence[str]
     )
 
 
-def delete_orphans(session: Session) -> None:
-    """Delete day-old chunks that have no owner, as when an upload's process was killed."""
+def find_orphans(session: Session) -> list[str]:
+    """Return the old ids that own chunks but name nothing, as after a kill during an upload."""
     # An id begins with its time.
     old = ChunkRow.owner_id < f"{time.time_ns() - _ORPHANED_AFTER_SECONDS * 10**9:016x}"
-    owned = [
-        exists().where(DatasetRow.id == ChunkRow.owner_id),
-        exists().where(ProjectionRow.id == ChunkRow.owner_id),
-        exists().where(JobRow.status.in_(UNFINISHED), JobRow.chunks_id == ChunkRow.owner_id),
-    ]
-    session.execute(delete(ChunkRow).where(old, *(~each for each in owned)))
+    unfinished = JobRow.status.in_(UNFINISHED) & JobRow.chunks_id.is_not(None)
+    owners = (
+        select(DatasetRow.id),
+        select(ProjectionRow.id),
+        select(JobRow.chunks_id).where(unfinished),
+    )
+    return list(session.scalars(except_(select(ChunkRow.owner_id).where(old), *owners)))

@@ -5,18 +5,22 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, Double, NullPool, create_engine, event, exc
+from sqlalchemy import Connection, Double, NullPool, create_engine, event
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.functions import FunctionElement
 
 from tailcast.store.errors import OldSqliteError
+from tailcast.store.faults import WRITE_FAILED, Outage, outage_of
 
 _OLDEST_SQLITE = (3, 35)  # the first with RETURNING, by which jobs are claimed
 _SQLITE_PATIENCE_SECONDS = 30
+_MOST_IDLE_LOG_BYTES = 64 * 2**20
 # No overflow, which would be closed and opened again all the time. The latest used is used next.
 _POOL = {"pool_size": 20, "max_overflow": 0, "pool_use_lifo": True}
 # A server that has gone silent must become an error, not a hang.
@@ -49,8 +53,14 @@ def _postgresql_clock(*_: Any, **__: Any) -> str:
 class Database:
     """Holds a pool of connections to one database."""
 
-    def __init__(self, url: str, pooled: bool = True, idle_seconds: float = 60) -> None:
-        """On PostgreSQL, a writer that freezes loses its locks after `idle_seconds`."""
+    def __init__(
+        self, url: str, pooled: bool = True, idle_seconds: float = 60, for_requests: bool = False
+    ) -> None:
+        """On PostgreSQL, a writer that freezes loses its locks after `idle_seconds`.
+
+        A database `for_requests` refuses every query that is made outside a workspace.
+        """
+        self._info = {"for_requests": for_requests}
         self.is_sqlite = url.startswith("sqlite")
         if self.is_sqlite and sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise OldSqliteError(
@@ -68,6 +78,8 @@ class Database:
             hide_parameters=True,
             **pool,
         )
+        self.path = Path(self.engine.url.database or "").absolute() if self.is_sqlite else None
+        event.listen(self.engine, "handle_error", _note_failed_write)
         if self.is_sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
@@ -81,13 +93,14 @@ class Database:
     @contextmanager
     def read(self) -> Iterator[Session]:
         """Yield a session that sees one snapshot of the database."""
-        with Session(self._reader) as session:
+        with Session(self._reader, info=self._info) as session:
             yield session
 
     @contextmanager
     def write(self) -> Iterator[Session]:
         """Yield a session whose transaction commits at the end, or rolls back on an error."""
-        with Session(self.writer, expire_on_commit=False) as session, session.begin():
+        session = Session(self.writer, expire_on_commit=False, info=self._info)
+        with session, session.begin():
             yield session
 
     def without_transactions(self) -> Connection:
@@ -99,10 +112,11 @@ class Database:
         self.engine.dispose()
 
 
-def is_outage(error: BaseException) -> bool:
-    """Return whether an error comes from the database being away, so that a retry may succeed."""
-    transient = isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError)
-    return transient or (isinstance(error, exc.DBAPIError) and error.connection_invalidated)
+def _note_failed_write(context: ExceptionContext) -> None:
+    if (outage := outage_of(context.original_exception)) in (Outage.FULL, Outage.READ_ONLY):
+        WRITE_FAILED.set()
+    if outage is Outage.READ_ONLY:  # a connection may stay so after the database has recovered
+        context.is_disconnect = True
 
 
 def _begin_postgresql(idle_seconds: float, connection: Connection) -> None:
@@ -117,12 +131,15 @@ def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     # Chunks are written and read about three times as fast as with 4 kB. Only a new file takes it.
     connection.execute("PRAGMA page_size = 32768")
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute(f"PRAGMA journal_size_limit = {_MOST_IDLE_LOG_BYTES}")
     # Some builds overwrite all that is deleted, which would write an import's summaries twice.
     connection.execute("PRAGMA secure_delete = FAST")
     # Switching to WAL does not wait for a lock, so processes that start together must.
     deadline = time.monotonic() + _SQLITE_PATIENCE_SECONDS
     while True:
         try:
+            if connection.execute("PRAGMA page_count").fetchone() == (0,):
+                connection.execute("PRAGMA auto_vacuum = INCREMENTAL")  # so that pruning shrinks it
             connection.execute("PRAGMA journal_mode = WAL")
             return
         except sqlite3.OperationalError as error:

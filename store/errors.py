@@ -23,3 +23,7 @@ class KeyReusedError(Exception):
 
 class OldSqliteError(Exception):
     """This Python's SQLite lacks what the store needs."""
+
+
+class UnstorableError(Exception):
+    """A value is larger than the database can keep."""

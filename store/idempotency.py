@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from tailcast.store.database import Database
 from tailcast.store.errors import KeyReusedError
 from tailcast.store.tables import FirstAnswerRow
+from tailcast.store.workspaces import own_key
 
 Answer = TypeVar("Answer", bound=BaseModel)
 
@@ -36,7 +37,7 @@ class WriteOnce(Generic[Answer]):
         if self.idempotency is None:
             return None
         with self.database.read() as session:
-            row = session.get(FirstAnswerRow, self.idempotency.key)
+            row = session.get(FirstAnswerRow, own_key(self.idempotency.key))
         if row and row.fingerprint != self.idempotency.fingerprint:
             message = "This Idempotency-Key came before with another request. Use a new key."
             raise KeyReusedError(message)
@@ -52,7 +53,8 @@ class WriteOnce(Generic[Answer]):
             with self.database.write() as session:
                 if self.idempotency is None:
                     return create(session)
-                session.add(row := FirstAnswerRow(**vars(self.idempotency), answer={}))
+                key, fingerprint = own_key(self.idempotency.key), self.idempotency.fingerprint
+                session.add(row := FirstAnswerRow(key=key, fingerprint=fingerprint, answer={}))
                 session.flush()
                 answer = create(session)
                 row.answer = answer.model_dump(mode="json")

@@ -1,22 +1,32 @@
 """Reads jobs for polls in one round trip, with no transaction and no test of the connection."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 from sqlalchemy import Connection, exc
 
 from tailcast.store.database import Database
+from tailcast.store.errors import NotFoundError
 from tailcast.store.rows import ID_PATTERN
 from tailcast.store.tables import JobRow
+from tailcast.store.workspaces import is_visible
 
 _SHOWN = (
     *("id", "kind", "status", "progress", "message", "attempts", "error", "name", "tags"),
     *("series_id", "dataset_id", "batch_id", "result_id", "created", "started", "finished"),
+    "workspace",
 )
 # The parts of a job are shown only in the logs.
 _QUERY = f"SELECT {', '.join(_SHOWN)} FROM jobs WHERE parent_id IS NULL AND id IN ({{}})"
+
+
+def own_job(found: Mapping[str, Any], job_id: str) -> Any:
+    """Return one of the jobs that `JobReader` found. Another workspace's is not found."""
+    if job_id not in found or not is_visible(found[job_id].workspace):
+        raise NotFoundError("job", job_id)
+    return found[job_id]
 
 
 class JobReader:
@@ -39,7 +49,10 @@ class JobReader:
         self._connection = self._cursor = None
 
     def read(self, job_ids: Sequence[str]) -> dict[str, Any]:
-        """Return the jobs that exist, by id, each with the attributes of a row that users see."""
+        """Return the jobs that exist, by id, each with the attributes of a row that users see.
+
+        They are of all workspaces, since polls share a query. Pass each through `own_job`.
+        """
         if not (valid := [each for each in job_ids if re.fullmatch(ID_PATTERN, each)]):
             return {}
         was_connected = self._connection is not None

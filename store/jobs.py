@@ -16,11 +16,13 @@ from tailcast.store.chunks import delete_chunks
 from tailcast.store.database import Clock
 from tailcast.store.inputs import Input, add_inputs
 from tailcast.store.tables import UNFINISHED, Document, JobRow, new_id, now
+from tailcast.store.workspaces import DEFAULT
 
 Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
 STATUSES: tuple[str, ...] = get_args(Status)
 IMPORT = "import"  # the one kind of job that is no analysis
 MOST_ATTEMPTS = 3
+WAITING_TO_STORE = "Waiting for the database: {}"  # a job's message, with the outage
 UNPUBLISHED = -1  # as `republished`, this marks a part that a worker has added
 # A waiting job is published again after these pauses, if the queue is empty.
 _FIRST_PAUSE_SECONDS = 2.0
@@ -45,6 +47,7 @@ class Claim:
     request: Document
     parent_id: str | None = None
     stage: str | None = None
+    workspace: str = DEFAULT
 
     @property
     def held(self) -> ColumnElement[bool]:
@@ -99,7 +102,7 @@ def claim_job(session: Session, job_id: str, lease: float) -> Claim | None:
         .where(JobRow.id == job_id, JobRow.status == "accepted", JobRow.chunks_id.is_(None))
         .values(status="running", claim=token, deadline=Clock() + lease, started=now())
         .values(attempts=JobRow.attempts + 1, progress=0, message="Started")
-        .returning(JobRow.kind, JobRow.request, JobRow.parent_id, JobRow.stage)
+        .returning(JobRow.kind, JobRow.request, JobRow.parent_id, JobRow.stage, JobRow.workspace)
     ).first()
     return Claim(job_id, token, *row) if row else None
 
@@ -171,10 +174,15 @@ def any_to_sweep(session: Session) -> bool:
     return bool(session.scalar(select(due | exists().where(_FAILED_PART))))
 
 
-def recover_expired(session: Session, limit: int) -> list[str]:
-    """Requeue jobs whose lease ran out, and return their ids. A third lost attempt fails."""
+def recover_expired(session: Session, limit: int, excused: bool = False) -> list[str]:
+    """Requeue jobs whose lease ran out, and return their ids. A third lost attempt fails.
+
+    An attempt is `excused`, and does not count, if the database took no renewal of its lease.
+    """
     expired = (JobRow.status == "running") & (JobRow.deadline < Clock())
     chosen = expired & JobRow.id.in_(_oldest(session, expired, limit))
+    if excused:
+        return _requeue_where(session, chosen, attempts=JobRow.attempts - 1)
     detail = (
         f"The worker was lost in each of {MOST_ATTEMPTS} attempts. The job may need more memory "
         "than a worker has: ask for fewer draws, quantiles or years, or see the workers' logs."

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
 
 from tailcast.store.database import Database
 
@@ -20,3 +21,9 @@ def migrate(database: Database, revision: str = "head") -> None:
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
+
+
+def format_of(database: Database) -> str | None:
+    """Return the number of the database's latest migration, or None if it has had none."""
+    with database.engine.connect() as connection:
+        return MigrationContext.configure(connection).get_current_revision()

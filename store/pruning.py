@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, delete, exists, select
 from sqlalchemy.orm import Session, aliased
 
-from tailcast.store.chunks import delete_orphans
+from tailcast.store.chunks import delete_chunks, find_orphans
 from tailcast.store.deleting import MOST_IDS, delete_stored
 from tailcast.store.inputs import forget_inputs, still_needed
 from tailcast.store.jobs import in_lane
@@ -48,7 +48,8 @@ def prune(session: Session, before: datetime, with_series: bool) -> dict[str, in
             remove(keys)
             counts[name] += len(keys)
             session.commit()
-    delete_orphans(session)
+    for owner_id in find_orphans(session):
+        delete_chunks(session, [owner_id])
     session.commit()
     return counts
 

@@ -9,6 +9,8 @@ from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, Index, MetaD
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 from sqlalchemy.types import TypeDecorator
 
+from tailcast.store.workspaces import OwnedRow
+
 Document = dict[str, Any]
 UNFINISHED = ("accepted", "running")
 _IS_A_PART = text("parent_id IS NOT NULL")
@@ -67,7 +69,7 @@ class Base(DeclarativeBase):
     }
 
 
-class ListableRow(Base):
+class ListableRow(OwnedRow, Base):
     """Gives an id and a time to the rows that users fetch and list."""
 
     __abstract__ = True
@@ -139,6 +141,7 @@ class JobRow(LabelledRow):
         Index(None, "series_id", "id"),
         Index(None, "batch_id", "id"),
         Index(None, "status", "batch_id", "id"),
+        Index(None, "status", "workspace", "id"),
         # Partial, or a listing would use it to find all the jobs that are not parts.
         Index(None, "parent_id", sqlite_where=_IS_A_PART, postgresql_where=_IS_A_PART),
     )
@@ -169,7 +172,7 @@ class JobRow(LabelledRow):
     republished: Mapped[int] = mapped_column(default=0)
 
 
-class InputRow(Base):
+class InputRow(OwnedRow, Base):
     """Holds one input of a job or a result."""
 
     __tablename__ = "inputs"
@@ -291,3 +294,6 @@ STORED_TABLES: dict[str, type[ListableRow]] = {
     "series": SeriesRow,
     **RESULT_TABLES,
 }
+_LISTED: list[type[ListableRow]] = [JobRow, BatchRow, *STORED_TABLES.values()]
+for _listed in _LISTED:
+    Index(None, _listed.workspace, _listed.id)

@@ -117,10 +117,22 @@ def prune(
     dry_run: Annotated[bool, Option("--dry-run", help="Count, but delete nothing.")] = False,
 ) -> None:
     """Delete old jobs, batches, results and idempotency keys."""
-    from tailcast.commands import launch
+    from tailcast.commands.housekeeping import prune_old
 
-    counts = ", ".join(f"{n} {name}" for name, n in launch.prune_old(days, series, dry_run).items())
-    typer.echo(f"{'Would delete' if dry_run else 'Deleted'} {counts}.")
+    for line in prune_old(days, series, dry_run):
+        typer.echo(line)
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, Argument(dir_okay=False, help="The file to write.")],
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Copy the database as it is at one moment, while the service goes on."""
+    from tailcast.commands.housekeeping import back_up
+
+    back_up(file, force)
+    typer.echo(f"Wrote {file}, {file.stat().st_size / 1e6:,.1f} MB.")
 
 
 @app.command(name="compile")

@@ -18,6 +18,14 @@ TASK = "tailcast.run_job"
 # The key is `batched`. A worker takes from the queues in alphabetical order.
 QUEUES = {False: "tailcast", True: "tailcast.batches"}
 _ENDS_CHANNEL = "tailcast.ends"
+_PROBE_KEY = "tailcast.probe"
+# What is wrong with Redis, by a word of its error.
+_REASONS = {
+    "CERTIFICATE_VERIFY_FAILED": "its certificate is not trusted",
+    "maxmemory": "its memory is full",
+    "MISCONF": "it cannot write to its disk, which may be full",
+    "read only": "it is read-only",
+}
 _TIMEOUTS = {"socket_timeout": 1.0, "socket_connect_timeout": 1.0}
 
 
@@ -39,8 +47,13 @@ def celery_app(broker_url: str) -> Celery:
         worker_cancel_long_running_tasks_on_connection_loss=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        broker_channel_error_retry=True,  # or a full Redis would end the worker
     )
     return app
+
+
+def _reason(error: Exception) -> str:
+    return next((text for word, text in _REASONS.items() if word in str(error)), "not answering")
 
 
 class BrokerQueue(JobQueue):
@@ -64,9 +77,23 @@ class BrokerQueue(JobQueue):
         try:
             return super().depth(batched) + int(self._redis.llen(QUEUES[batched]))
         except redis.RedisError as error:
-            untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
-            reason = "its certificate is not trusted" if untrusted else "not answering"
-            raise BrokerDownError(reason) from error
+            raise BrokerDownError(_reason(error)) from error
+
+    def check(self) -> None:
+        """Raises BrokerDownError unless Redis takes a write. A full one still answers reads."""
+        try:
+            self._redis.set(_PROBE_KEY, "", px=1000)
+        except redis.RedisError as error:
+            raise BrokerDownError(_reason(error)) from error
+
+    def send(self, job_id: str, batched: bool = False) -> bool:
+        """Sends a job id to Redis at once, and returns whether it arrived."""
+        try:
+            self._app.send_task(TASK, args=[job_id], queue=QUEUES[batched])
+        except Exception as error:
+            log.warning("Publishing failed (broker: %s); the sweeper will retry", _reason(error))
+            return False
+        return True
 
     def announce_end(self, job_id: str) -> None:
         """Tells every API process that a worker has finished with the job, if Redis is up."""
@@ -86,11 +113,5 @@ class BrokerQueue(JobQueue):
     def _send(self) -> None:
         """Sends job ids to Redis, until the queue is both stopped and empty."""
         while (taken := self._take(timeout=0.2)) or not self._stopped.is_set():
-            try:
-                if taken:
-                    job_id, batched = taken
-                    self._app.send_task(TASK, args=[job_id], queue=QUEUES[batched])
-            except Exception as error:
-                log.warning("Publishing failed (%s); the sweeper will retry", type(error).__name__)
-                while self._take(timeout=0):  # each of these would wait for its own time-out
-                    pass
+            if taken and not self.send(*taken):
+                self.drain()  # each of these would wait for its own time-out

@@ -31,5 +31,6 @@ def _runner_and_queue() -> tuple[Runner, BrokerQueue]:
 def run_job(job_id: str) -> None:
     """Runs the job, and then wakes the requests that wait for it."""
     runner, queue = _runner_and_queue()
-    runner.run(job_id)
-    queue.announce_end(job_id)
+    if (ran := runner.run(job_id)) != job_id:
+        queue.send(job_id)  # it gave way once, and now goes ahead with the single jobs
+    queue.announce_end(ran)

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sys
 import tempfile
 import threading
 from pathlib import Path
@@ -54,3 +55,5 @@ def run_worker(settings: Settings, broker_url: str) -> None:
     finally:
         grace.cancel()
         hand_back.unlink(missing_ok=True)
+    if grace.ident is None:
+        sys.exit("The worker ended although it was not told to. Its log says why.")

@@ -13,6 +13,7 @@ from tailcast.runtime.logs import fields
 from tailcast.runtime.settings import Settings
 from tailcast.store import jobs
 from tailcast.store.database import Database
+from tailcast.store.faults import cause_of
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,7 @@ class Heartbeat:
             try:
                 self._lost = not self._renew(*written)
             except SQLAlchemyError as error:
-                log.warning("A heartbeat was lost: %s", type(error).__name__, extra=job)
+                log.warning("A heartbeat was lost: %s", cause_of(error), extra=job)
         if not self._stopped.wait(_STOP_SECONDS):
             log.error("The job did not stop when told to, so its process exits", extra=job)
             os._exit(1)
@@ -83,7 +84,8 @@ class Heartbeat:
         """Renews the lease, or else fails the job or hands it back. Returns whether it is ours."""
         limit = self._settings.job_seconds
         with self._database.write() as session:
-            if time.monotonic() - self._began > limit:
+            is_waiting = message.startswith(jobs.WAITING_TO_STORE.format(""))
+            if time.monotonic() - self._began > limit and not is_waiting:
                 detail = (
                     f"The job exceeded its time limit of {limit:g} s. Ask for less, or raise "
                     "TAILCAST_JOB_SECONDS."

@@ -25,7 +25,7 @@ class PoolQueue(JobQueue):
     def __init__(self, settings: Settings, on_end: OnEnd) -> None:
         super().__init__(lambda: asyncio.run(self._run_until_stopped()))
         self._settings, self._on_end = settings, on_end
-        self._running_jobs: set[asyncio.Task[None]] = set()
+        self._running_jobs: set[asyncio.Task[str]] = set()
 
     async def _run_until_stopped(self) -> None:
         feeders = [asyncio.create_task(self._feed()) for _ in range(self._settings.concurrency)]
@@ -56,7 +56,9 @@ class PoolQueue(JobQueue):
         request = pool.run({"job_id": job_id}, seconds=self._settings.kill_after_seconds)
         self._running_jobs.add(task := asyncio.create_task(request))
         try:
-            await task
+            if (ran := await task) != job_id:
+                self.publish(job_id)  # it gave way once, and now goes ahead with the single jobs
+                job_id = ran
         finally:
             self._running_jobs.discard(task)
             self._on_end(job_id)

@@ -15,8 +15,8 @@ def main(connection: socket.socket) -> None:
     runner = Runner(Settings())
     parent.on_exit.callback(runner.hand_back)
 
-    async def run_job(request: Header, body: bytes) -> None:
-        if request["job_id"]:  # an empty request only checks that this process is alive
-            runner.run(request["job_id"])
+    async def run_job(request: Header, body: bytes) -> str | None:
+        # An empty request only checks that this process is alive.
+        return runner.run(request["job_id"]) if request["job_id"] else None
 
     parent.serve(run_job)

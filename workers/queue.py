@@ -10,7 +10,7 @@ OnEnd = Callable[[str], None]
 
 
 class BrokerDownError(Exception):
-    """The broker cannot be reached. The message says why, and holds no address or password."""
+    """The broker cannot be used. The message says why, and holds no address or password."""
 
 
 class JobQueue:
@@ -42,6 +42,13 @@ class JobQueue:
         with self._changed:
             self._pending[batched].append(job_id)
             self._changed.notify()
+
+    def drain(self) -> list[tuple[str, bool]]:
+        """Removes and returns all the job ids in memory, each with whether it is batched."""
+        return list(iter(lambda: self._take(timeout=0), None))
+
+    def check(self) -> None:
+        """Raises BrokerDownError if job ids cannot be passed on."""
 
     def depth(self, batched: bool = False) -> int:
         """Returns the number of job ids that no worker has taken. May raise BrokerDownError."""

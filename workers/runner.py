@@ -15,10 +15,14 @@ from tailcast.models.progress import Progress
 from tailcast.readers.sources.array_file import StorageError
 from tailcast.runtime.logs import fields, logging_with
 from tailcast.runtime.process import loading_for_good
+from tailcast.runtime.scratch import NoRoomError
 from tailcast.runtime.settings import Settings
 from tailcast.store import jobs
-from tailcast.store.database import Database, is_outage
+from tailcast.store.database import Database
 from tailcast.store.errors import NotFoundError
+from tailcast.store.faults import Outage, cause_of, outage_of
+from tailcast.store.turns import job_in_turn
+from tailcast.store.workspaces import in_workspace
 from tailcast.workers import parts, work
 from tailcast.workers.heartbeat import ClaimLostError, Heartbeat
 from tailcast.workers.kernels import load_kernels
@@ -57,17 +61,27 @@ class Runner:
         self._database = Database(settings.database_url, idle_seconds=settings.lease_seconds)
         self._settings, self._must_leave = settings, must_leave
         self._claim: jobs.Claim | None = None
+        self._last_served = ""
 
-    def run(self, job_id: str) -> None:
-        """Run a job. It does nothing to one that is taken or has ended, so repeats are safe."""
-        with logging_with(job_id=job_id):
-            try:
-                with self._database.write() as session:
-                    self._claim = jobs.claim_job(session, job_id, self._settings.lease_seconds)
-                if self._claim:
-                    self._run_claimed(self._claim)
-            except SQLAlchemyError as error:
-                log.warning("The job is left for the sweeper: %s", type(error).__name__)
+    def run(self, job_id: str) -> str:
+        """Run a job, or in its place one of the workspace whose turn it is. Return which it was.
+
+        The caller must then publish a job that had to give way. Nothing is done to one that is
+        taken or has ended, so repeats are safe.
+        """
+        try:
+            with self._database.write() as session:
+                chosen = job_in_turn(session, job_id, self._last_served)
+                self._claim = claim = jobs.claim_job(session, chosen, self._settings.lease_seconds)
+            job_id = chosen
+            if claim:
+                self._last_served = workspace = claim.workspace
+                with logging_with(job_id=job_id, workspace=workspace), in_workspace(workspace):
+                    self._run_claimed(claim)
+        except SQLAlchemyError as error:
+            cause = cause_of(error)
+            log.warning("The job is left for the sweeper: %s", cause, extra=fields(job_id=job_id))
+        return job_id
 
     def hand_back(self) -> None:
         """Requeue the running job, if any, before the process leaves. Any thread may call it."""
@@ -102,12 +116,21 @@ class Runner:
             with self._database.write() as session:
                 jobs.retry_or_fail(session, claim, "storage_error", str(error))
             return "storage_error"
+        except NoRoomError:
+            detail = "A worker's temporary folder has no room for the file. Have room made there."
+            log.error(detail)
+            with self._database.write() as session:
+                jobs.retry_or_fail(session, claim, "storage_error", detail)
+            return "storage_error"
         except DataError as error:
             code, detail = "unusable_data", str(error)
         except NotFoundError as error:
             code, detail = "not_found", str(error)
         except Exception as error:
-            if is_outage(error):
+            if outage_of(error) is Outage.FULL:  # which is no fault of the job, so no attempt
+                self.hand_back()
+                return "given up"
+            if outage_of(error):
                 raise
             log.exception("The job failed unexpectedly")
             code = "internal_error"
@@ -137,12 +160,14 @@ class Runner:
 
 def _through_outages(step: Callable[[], T], progress: Progress) -> T:
     """Return what `step` does, trying it again for up to a minute while the database is away."""
-    deadline = time.monotonic() + _OUTAGE_SECONDS
+    deadline, last = time.monotonic() + _OUTAGE_SECONDS, None
     while True:
         try:
             return step()
         except SQLAlchemyError as error:
-            if not is_outage(error) or time.monotonic() > deadline:
+            if not (outage := outage_of(error)) or time.monotonic() > deadline:
                 raise
-        progress.report(0, "Waiting for the database")
+            if outage != last:
+                log.warning("The job waits: %s", cause_of(error))
+        progress.report(0, jobs.WAITING_TO_STORE.format(last := outage))
         time.sleep(_RETRY_SECONDS)

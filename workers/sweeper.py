@@ -8,13 +8,18 @@ import time
 from sqlalchemy.exc import SQLAlchemyError
 
 from tailcast.runtime.logs import fields
+from tailcast.runtime.scratch import remove_abandoned
 from tailcast.store import jobs
+from tailcast.store.chunks import delete_chunks, find_orphans
 from tailcast.store.database import Database
+from tailcast.store.faults import Outage, cause_of, outage_of
+from tailcast.store.workspaces import EVERY, in_workspace
 from tailcast.workers.queue import BrokerDownError, JobQueue
 
 log = logging.getLogger(__name__)
 
 _INTERVAL_SECONDS, _LEAST_PAUSE_SECONDS = 1.0, 0.02
+_TIDYING_SECONDS = 60.0
 _FEW_PARTS = 2
 _MAX_JOBS_PER_SWEEP = 200
 
@@ -24,6 +29,7 @@ class Sweeper:
 
     def __init__(self, database: Database, queue: JobQueue) -> None:
         self._database, self._queue = database, queue
+        self._was_unwritable = False  # at the last sweep
         self._sweeping = threading.Lock()
         self._stopped, self._woken = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._loop, name="sweeper", daemon=True)
@@ -68,7 +74,7 @@ class Sweeper:
             if not jobs.any_to_sweep(session):
                 return
         with self._database.write() as session:
-            expired = jobs.recover_expired(session, _MAX_JOBS_PER_SWEEP)
+            expired = jobs.recover_expired(session, _MAX_JOBS_PER_SWEEP, self._was_unwritable)
         with self._database.write() as session:
             jobs.fail_with_their_parts(session)
         for job_id in expired:
@@ -81,23 +87,35 @@ class Sweeper:
             for job_id in overdue:
                 self._queue.publish(job_id, batched)
 
+    def tidy(self) -> None:
+        """Removes the temporary files and the chunks of uploads whose process was killed."""
+        if count := remove_abandoned():
+            log.info("Removed %d temporary folders that a killed process had left", count)
+        with self._database.read() as session:
+            orphans = find_orphans(session)
+        for owner_id in orphans:
+            with self._database.write() as session:
+                delete_chunks(session, [owner_id])
+
     def _loop(self) -> None:
-        failing, due = False, 0.0
+        failing, due, tidying_due = "", 0.0, 0.0
         while not self._stopped.is_set():
             try:
-                with self._sweeping:
+                with self._sweeping, in_workspace(EVERY):
+                    if time.monotonic() >= tidying_due:
+                        tidying_due = time.monotonic() + _TIDYING_SECONDS
+                        self.tidy()
                     self.publish_stages()
                     if time.monotonic() >= due:
                         due = time.monotonic() + _INTERVAL_SECONDS
                         self.sweep()
-                        failing = False
+                        failing, self._was_unwritable = "", False
             except (SQLAlchemyError, BrokerDownError) as error:
-                # A database error's text may hold an address, so only its type is logged.
                 is_broker = isinstance(error, BrokerDownError)
-                cause = f"broker: {error}" if is_broker else type(error).__name__
-                if not failing:
+                if (cause := f"broker: {error}" if is_broker else cause_of(error)) != failing:
                     log.warning("Sweeping is on hold: %s", cause)
-                failing = True
+                failing = cause
+                self._was_unwritable = outage_of(error) in (Outage.FULL, Outage.READ_ONLY)
             self._stopped.wait(_INTERVAL_SECONDS if failing else _LEAST_PAUSE_SECONDS)
             self._woken.wait(0 if failing else max(due - time.monotonic(), 0))
             self._woken.clear()

@@ -1,11 +1,14 @@
 """The answering processes: a fork server, and its children, which run the API's own routes."""
 
+import gc
 import os
+import resource
 import socket
 import traceback
 from functools import partial
+from importlib import import_module
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -13,17 +16,29 @@ from tailcast.runtime.channel import Channel, Header
 from tailcast.runtime.child import Parent
 from tailcast.runtime.fork_server import serve_forks
 from tailcast.runtime.settings import Settings
-from tailcast.service.answering.lanes import ANSWER_QUEUES
+from tailcast.service.answering.lanes import ANSWER_QUEUES, WRITING
+from tailcast.service.context import ChildService
 from tailcast.service.http.compression import Compression
-from tailcast.service.http.problems import EXPECTED, install_handlers
+from tailcast.service.http.problems import EXPECTED, as_problem, install_handlers
+from tailcast.service.http.uploads import check_json_request
 from tailcast.service.links import PREFIX
 from tailcast.service.rendering.pictures import load_matplotlib
 from tailcast.service.routes.every import ROUTERS
 from tailcast.store.database import Database
+from tailcast.store.faults import WRITE_FAILED
+from tailcast.store.workspaces import in_workspace
 from tailcast.workers.kernels import compile_in_the_background, load_cached_kernels, load_kernels
+from tailcast.workers.queue import JobQueue
 
 _NICENESS = 5  # the API's own work goes first
 _PIECE_BYTES = 2**18
+_MOST_READING_BYTES = 6 * 2**30
+# Each child of a queue would otherwise import these for itself.
+_PRELOADED = {
+    "questions": ("scipy.ndimage", "scipy.optimize"),
+    "submissions": ("pandas",),
+    "uploads": ("h5py", "netCDF4", "tailcast.readers.sources.lazy"),
+}
 
 
 def main(control: socket.socket) -> None:
@@ -38,15 +53,28 @@ def main(control: socket.socket) -> None:
         if compiler and compiler.poll() is not None:
             compiler = None
             load_kernels()
+        for module in _PRELOADED.get(ANSWER_QUEUES[kind], ()):
+            import_module(module)
         if ANSWER_QUEUES[kind] == "pictures":
             load_matplotlib()
 
     kind, connection = serve_forks(control, preload)
-    parent = Parent(connection)
-    if compiler and ANSWER_QUEUES[kind] != "results":
+    parent, queue = Parent(connection), ANSWER_QUEUES[kind]
+    if queue in WRITING:
+        _limit_memory()
+    elif compiler and queue != "results":
         load_kernels()
-    app.state.database = Database(settings.database_url, idle_seconds=settings.lease_seconds)
+    url, idle_seconds = settings.database_url, settings.lease_seconds
+    database = Database(url, idle_seconds=idle_seconds, for_requests=True)
+    app.state.child_service = ChildService(settings, database, JobQueue())
     parent.serve(partial(_answer, app, parent.channel))
+
+
+def _limit_memory() -> None:
+    """Has the system refuse what a file asks for at once, which polling would notice too late."""
+    allowed = resource.getrlimit(resource.RLIMIT_DATA)[0]
+    if allowed == resource.RLIM_INFINITY or allowed > _MOST_READING_BYTES:
+        resource.setrlimit(resource.RLIMIT_DATA, (_MOST_READING_BYTES, _MOST_READING_BYTES))
 
 
 def _create_child_app() -> FastAPI:
@@ -56,8 +84,28 @@ def _create_child_app() -> FastAPI:
         app.include_router(router)
     install_handlers(app)
     app.add_middleware(Compression)
+    app.add_middleware(_check_json)
     app.add_middleware(_record_failure)
     return app
+
+
+def _check_json(app: ASGIApp) -> ASGIApp:
+    """Returns middleware that refuses the worst bodies of a JSON route before they are parsed."""
+
+    async def run(scope: Scope, receive: Receive, send: Send) -> None:
+        if not scope["is_json"]:
+            return await app(scope, receive, send)
+        try:
+            check_json_request(body := await (request := Request(scope, receive)).body())
+        except EXPECTED as error:
+            return await as_problem(request, error).response()(scope, receive, send)
+
+        async def again() -> Message:
+            return {"type": "http.request", "body": body}
+
+        return await app(scope, again, send)
+
+    return run
 
 
 def _record_failure(app: ASGIApp) -> ASGIApp:
@@ -82,7 +130,7 @@ def _record_failure(app: ASGIApp) -> ASGIApp:
 async def _answer(app: FastAPI, channel: Channel, request: Header, body: bytes) -> Header:
     """Runs one HTTP request, and streams the response's status and pieces to the API.
 
-    Returns an empty dict on success, and otherwise a `refusal` or a `traceback`.
+    Returns the `status` if there was one, and after a failure a `refusal` or a `traceback`.
     """
     failure: Header = {}
     scope = request | {
@@ -93,18 +141,33 @@ async def _answer(app: FastAPI, channel: Channel, request: Header, body: bytes) 
         "failure": failure,
     }
 
+    path, offset = request["body_path"], 0
+
     async def receive() -> Message:
-        return {"type": "http.request", "body": body}
+        nonlocal offset
+        if not path:
+            return {"type": "http.request", "body": body}
+        with open(path, "rb") as file:
+            offset += len(piece := os.pread(file.fileno(), _PIECE_BYTES, offset))
+        return {"type": "http.request", "body": piece, "more_body": bool(piece)}
 
     async def send(message: Message) -> None:
         if message["type"] == "http.response.start":
-            await channel.send({**message, "headers": Headers(raw=message["headers"]).items()})
+            failure["status"] = message["status"]
+            news = {"publish": app.state.child_service.queue.drain()}
+            news["write_failed"] = WRITE_FAILED.is_set()
+            WRITE_FAILED.clear()
+            headers = Headers(raw=message["headers"]).items()
+            await channel.send({**message, **news, "headers": headers})
         content = message.get("body", b"")
         for start in range(0, len(content), _PIECE_BYTES):
             await channel.send({}, content[start : start + _PIECE_BYTES])
 
     PREFIX.set(request["root_path"])
-    await app(scope, receive, send)
+    with in_workspace(request["workspace"]):
+        await app(scope, receive, send)
+    if path:
+        gc.collect()  # a NetCDF file stays open, and keeps its room on the disk, until then
     return failure
 
 

@@ -7,8 +7,11 @@ call a queue a `lane`.
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar, get_args
 
-AnswerQueue = Literal["results", "tables", "questions", "pictures"]
+AnswerQueue = Literal["results", "tables", "questions", "pictures", "submissions", "uploads"]
 ANSWER_QUEUES: tuple[AnswerQueue, ...] = get_args(AnswerQueue)
+# A route that stores is marked with the first. A request whose body is large or binary takes the
+# second, so that it delays no small one.
+WRITING: tuple[AnswerQueue, ...] = ("submissions", "uploads")
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 
 QUEUE_OF_ENDPOINT: dict[Callable[..., Any], AnswerQueue] = {}

@@ -1,19 +1,26 @@
 """Decides when each answer runs, and turns the loss of its child process into an HTTP error."""
 
 import asyncio
+import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 
 from tailcast.runtime import supervisor
 from tailcast.runtime.channel import Header
 from tailcast.runtime.fork_server import ForkServer
 from tailcast.runtime.settings import Settings
 from tailcast.service.answering import child
-from tailcast.service.answering.lanes import ANSWER_QUEUES, AnswerQueue
+from tailcast.service.answering.lanes import ANSWER_QUEUES, WRITING, AnswerQueue
 from tailcast.service.answering.spool import Spool
 from tailcast.service.http.observing import ANSWERS
-from tailcast.service.http.problems import ProblemError
+from tailcast.service.http.problems import STOPPING, ProblemError
+from tailcast.store.faults import WRITE_FAILED
+from tailcast.workers.queue import JobQueue
+
+log = logging.getLogger(__name__)
 
 # An answer that has run this long moves to one of its queue's extra slots, if one is free, so that
 # the next answer can start.
@@ -22,10 +29,17 @@ _SLOW_SECONDS, _SLOW_SLOTS = 2.0, 4
 _SHUTDOWN_SECONDS = 4.0
 # A child that has grown beyond this is replaced, which gives its memory back.
 _MAX_IDLE_BYTES = 500 * 2**20
+_WRITING_SECONDS = 1800  # to read and store an upload. Such a child limits its own memory
 
 
 class ChildFaultError(Exception):
     """A route raised an unexpected exception in a child. The message is its traceback."""
+
+
+def _is_reusable(queue: AnswerQueue, process: supervisor.Child, outcome: Header) -> bool:
+    # A damaged file may have left a library in a bad state.
+    is_tainted = queue == "uploads" and outcome.get("status", 500) >= 400
+    return not is_tainted and process.memory() < _MAX_IDLE_BYTES
 
 
 class AnswerScheduler:
@@ -41,10 +55,14 @@ class AnswerScheduler:
                 "answers",
                 partial(self.fork_server.fork, kind),
                 max_idle=settings.answer_processes,
-                is_reusable=lambda process, failure: process.memory() < _MAX_IDLE_BYTES,
+                is_reusable=partial(_is_reusable, name),
             )
             for kind, name in enumerate(ANSWER_QUEUES)
         }
+        self.queue = JobQueue()  # for the jobs that children add. The application sets its own
+        for name, state in product(ANSWER_QUEUES, ("waiting", "running")):
+            ANSWERS.labels(name, state)
+        ANSWERS.labels("uploads", "arriving")
         self._waiting = 0
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -85,7 +103,7 @@ class AnswerScheduler:
             with ANSWERS.labels(queue, "running").track_inprogress(), self._holding_slot(queue):
                 await self._run_in_child(queue, request, body, spool)
         except asyncio.CancelledError:
-            spool.end(_answer_lost("The service is stopping."))
+            spool.end(STOPPING)
             raise
         except Exception as error:
             spool.end(error)
@@ -94,7 +112,7 @@ class AnswerScheduler:
 
     async def _acquire_slot(self, queue: AnswerQueue) -> None:
         if self._waiting >= (limit := self._settings.answer_queue_limit):
-            detail = f"{limit:,} requests for results, answers and pictures are waiting. Try again."
+            detail = f"{limit:,} requests are waiting for a process. Try again."
             raise ProblemError(503, "too_many_waiting", detail, {"Retry-After": "10"})
         self._waiting += 1
         try:
@@ -125,15 +143,23 @@ class AnswerScheduler:
         self, queue: AnswerQueue, request: Header, body: bytes, spool: Spool
     ) -> None:
         seconds, megabytes = self._settings.answer_seconds, self._settings.answer_megabytes
+        max_bytes, advice = megabytes * 2.0**20, "Ask for less, or raise TAILCAST_ANSWER_SECONDS."
+        if queue in WRITING:
+            seconds, max_bytes, advice = _WRITING_SECONDS, math.inf, "Send less, or import it."
+
+        async def on_part(start: Header, piece: bytes) -> None:
+            for job_id, batched in start.pop("publish", ()):
+                self.queue.publish(job_id, batched)
+            if start.pop("write_failed", False):
+                WRITE_FAILED.set()
+            await spool.add(start, piece)
+
         try:
             failure = await self._pools[queue].run(
-                request, body, seconds=seconds, max_bytes=megabytes * 2**20, on_part=spool.add
+                request, body, seconds=seconds, max_bytes=max_bytes, on_part=on_part
             )
         except supervisor.TimeLimitError:
-            detail = (
-                f"The answer exceeded its time limit of {seconds:g} s. Ask for less, or raise "
-                "TAILCAST_ANSWER_SECONDS."
-            )
+            detail = f"The request exceeded its time limit of {seconds:g} s. {advice}"
             raise ProblemError(422, "time_limit", detail) from None
         except supervisor.MemoryLimitError:
             detail = (
@@ -141,8 +167,12 @@ class AnswerScheduler:
                 "TAILCAST_ANSWER_MEGABYTES."
             )
             raise ProblemError(422, "memory_limit", detail) from None
-        except supervisor.ChildLostError:
-            raise _answer_lost("The process that worked on this answer was lost.") from None
+        except supervisor.ChildLostError as error:
+            if queue == "uploads" and isinstance(error, supervisor.ChildCrashError):
+                detail = "The file is damaged, or too large to read. Save what is needed as CSV."
+                raise ProblemError(422, "unusable_data", detail) from None
+            log.warning("A process for %s was killed. The system may have lacked memory", queue)
+            raise _answer_lost("The process that worked on this request was lost.") from None
         except supervisor.ChildStartError:
             raise _answer_lost("No process could be started for this answer.") from None
         if "refusal" in failure:

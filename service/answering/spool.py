@@ -1,11 +1,13 @@
 """A buffer between a child process and a client, so that a slow client does not hold the child."""
 
 import asyncio
+from contextlib import suppress
 from tempfile import SpooledTemporaryFile
 
 from starlette.types import Message, Send
 
 from tailcast.runtime.channel import Header
+from tailcast.runtime.scratch import naming_lack_of_room
 from tailcast.service.answering.child import encode_headers
 
 _PIECE_BYTES, _IN_MEMORY_BYTES = 2**18, 2**20
@@ -35,7 +37,9 @@ class Spool:
             self._emptied.clear()
             await self._emptied.wait()
         self._file.seek(self._written)
-        self._written += self._file.write(piece)
+        with naming_lack_of_room():
+            self._written += self._file.write(piece)
+            self._file.flush()
         self._changed.set()
 
     def end(self, error: Exception | None = None) -> None:
@@ -45,7 +49,8 @@ class Spool:
 
     def close(self) -> None:
         """Discards the buffer."""
-        self._file.close()
+        with suppress(OSError):  # it would write what a full disk had refused
+            self._file.close()
 
     async def deliver(self, send: Send) -> None:
         """Sends the response to the client as it arrives. Raises any error that ended it."""

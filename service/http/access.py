@@ -9,9 +9,11 @@ import re
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from tailcast.runtime.settings import Settings
+from tailcast.runtime.logs import logging_with
+from tailcast.runtime.settings import Key, Settings
 from tailcast.service.http.prefix import own_path
 from tailcast.service.http.problems import ProblemError
+from tailcast.store.workspaces import DEFAULT, in_workspace
 
 OPEN_PATHS = ("/healthz", "/readyz")
 _LOOKUP = re.compile(r"/v1/projections/\w+/(lookup|assets)")
@@ -20,28 +22,48 @@ _BROWSER_CHALLENGE = 'Basic realm="Tailcast", charset="UTF-8"'
 
 
 class AccessControl:
-    """Refuses requests before they are routed, so that no route can be left unguarded."""
+    """Refuses requests before they are routed, and confines the rest to their key's workspace."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings = app, settings
+        self._keys = [(_digest(key.secret.encode()), key) for key in settings.keys]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = None
-        if scope["type"] == "http" and own_path(scope) not in OPEN_PATHS:
-            check = self._check_key if self._settings.has_keys else self._check_sender
+        if scope["type"] != "http" or own_path(scope) in OPEN_PATHS:
+            return await self._app(scope, receive, send)
+        headers, method = Headers(scope=scope), scope["method"]
+        key = self._key_in(headers)
+        if self._keys:
             # A look-up or a table of assets is a POST only because its points do not fit in a URL.
-            reads = self._settings.has_keys and _LOOKUP.fullmatch(own_path(scope))
-            refusal = check("GET" if reads else scope["method"], Headers(scope=scope))
-        await (refusal.response() if refusal else self._app)(scope, receive, send)
+            reads = _LOOKUP.fullmatch(own_path(scope))
+            refusal = self._check_key(key, "GET" if reads else method, headers)
+        else:
+            refusal = self._check_sender(method, headers)
+        actor = {"workspace": key.workspace, "key": key.label} if key else {}
+        scope["state"]["actor"] = actor  # for the request's own line in the log
+        with logging_with(**actor), in_workspace(key.workspace if key else DEFAULT):
+            return await (refusal.response() if refusal else self._app)(scope, receive, send)
 
-    def _check_key(self, method: str, headers: Headers) -> ProblemError | None:
-        """Return the refusal, unless the request has a key that allows its method."""
+    def _key_in(self, headers: Headers) -> Key | None:
+        """Return the request's key, in a time that does not depend on which it is.
+
+        Digests hide the keys' lengths, and every pair is compared.
+        """
         scheme, _, given = headers.get("authorization", "").partition(" ")
         bearer, basic = scheme.lower() == "bearer", scheme.lower() == "basic"
         offered = [given.strip().encode("latin-1")] if bearer else _basic(given) if basic else []
-        full = _among(offered, self._settings.api_keys)
-        read_only = _among(offered, self._settings.read_keys)
-        if not (full or read_only):
+        found = [
+            key
+            for digest in map(_digest, reversed(offered))
+            for known, key in self._keys
+            if hmac.compare_digest(digest, known)
+        ]
+        return max(found, key=lambda key: key.may_write, default=None)
+
+    def _check_key(self, key: Key | None, method: str, headers: Headers) -> ProblemError | None:
+        """Return the refusal, unless the key allows the method."""
+        bearer = headers.get("authorization", "").partition(" ")[0].lower() == "bearer"
+        if key is None:
             detail = (
                 "Send a valid key in the header `Authorization: Bearer KEY`. In a browser, give it "
                 "as the password."
@@ -49,7 +71,7 @@ class AccessControl:
             challenge = _BROWSER_CHALLENGE if method in _READING and not bearer else "Bearer"
             return ProblemError(401, "unauthorized", detail, {"WWW-Authenticate": challenge})
         # A browser sends Basic credentials by itself, also when another site makes it ask.
-        if method not in _READING and not (full and bearer):
+        if method not in _READING and not (key.may_write and bearer):
             detail = "To write, send a full key as `Authorization: Bearer KEY`."
             return ProblemError(403, "read_only", detail)
         return None
@@ -86,11 +108,5 @@ def _basic(encoded: str) -> list[bytes]:
         return []
 
 
-def _among(offered: list[bytes], keys: tuple[str, ...]) -> bool:
-    """Return whether any offered key is known, in a time that does not depend on which.
-
-    Digests hide the keys' lengths, and every pair is compared.
-    """
-    known = [hashlib.sha256(key.encode()).digest() for key in keys]
-    given = [hashlib.sha256(key).digest() for key in offered]
-    return sum(hmac.compare_digest(one, other) for one in given for other in known) > 0
+def _digest(key: bytes) -> bytes:
+    return hashlib.sha256(key).digest()

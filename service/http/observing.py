@@ -1,11 +1,15 @@
 """Logs and counts each request, and gives Prometheus those counts and the jobs' metrics."""
 
+import asyncio
 import logging
 import os
 import re
 import secrets
+import shutil
+import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from http import HTTPMethod
 
 import numpy as np
@@ -17,8 +21,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tailcast.runtime.logs import fields, logging_with
-from tailcast.service.http.problems import INTERNAL_ERROR
-from tailcast.store import backlog
+from tailcast.service.http.problems import INTERNAL_ERROR, STOPPING
+from tailcast.store import backlog, upkeep
 from tailcast.store.database import Database
 
 log = logging.getLogger(__name__)
@@ -32,7 +36,7 @@ _SECONDS = Histogram(
 )
 ANSWERS = Gauge(
     "tailcast_answers",
-    "Answers in child processes",
+    "Requests that are arriving, waiting for a child process, or running in one",
     ["lane", "state"],
     registry=_REGISTRY,
     multiprocess_mode="livesum",
@@ -67,6 +71,10 @@ class RequestTelemetry:
         with logging_with(request_id=request_id):
             try:
                 await self._app(scope, receive, send_with_id)
+            except asyncio.CancelledError:  # the server stops, and its grace time is over
+                if status:
+                    raise
+                await STOPPING.response()(scope, receive, send_with_id)
             except Exception:
                 log.exception("The request failed unexpectedly")
                 if status:  # the answer has begun, and must be seen to break off
@@ -84,6 +92,7 @@ def _record(scope: Scope, status: int, seconds: float, location: str | None) -> 
     _SECONDS.labels(method, route).observe(seconds)
     job = re.search(r"/v1/jobs/(\w{32})", location or scope["path"])
     facts = {"path": scope["path"][:200], "status": status, "seconds": round(seconds, 4)}
+    facts |= scope["state"].get("actor", {})
     log.info("Request", extra=fields(method=method, **facts, **({"job_id": job[1]} if job else {})))
 
 
@@ -102,8 +111,15 @@ class _JobMetrics:
         self._database = database
 
     def collect(self) -> Iterator[Metric]:
-        """Yield the metrics or, if the database does not answer, only that it is down."""
+        """Yield the metrics or, if the database does not answer, only that and the free room."""
+        free = GaugeMetricFamily("tailcast_free_bytes", "Room on the disk", labels=["part"])
+        with suppress(OSError):
+            free.add_metric(["temporary_folder"], shutil.disk_usage(tempfile.gettempdir()).free)
+            if (room := upkeep.free_bytes(self._database)) is not None:
+                free.add_metric(["database"], room)
+        yield free
         try:
+            size = upkeep.size_in_bytes(self._database)
             with self._database.read() as session:
                 counts, age = backlog.count_by_status(session), backlog.oldest_wait(session)
                 durations = backlog.recent_durations(session, _RECENT_JOBS)
@@ -112,6 +128,7 @@ class _JobMetrics:
         yield GaugeMetricFamily("tailcast_database_up", "1 if the database answers", bool(counts))
         if not counts:
             return
+        yield GaugeMetricFamily("tailcast_database_bytes", "The database's size on its disk", size)
         yield GaugeMetricFamily(
             "tailcast_queue_age_seconds", "The age of the oldest waiting job", age
         )

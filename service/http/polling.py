@@ -14,8 +14,7 @@ from tailcast.service.http.problems import database_unavailable
 from tailcast.service.operations.jobs import Job, describe_job
 from tailcast.store.database import Database
 from tailcast.store.deleting import MOST_IDS
-from tailcast.store.errors import NotFoundError
-from tailcast.store.job_reader import JobReader
+from tailcast.store.job_reader import JobReader, own_job
 
 T = TypeVar("T")
 Args = TypeVarTuple("Args")
@@ -23,14 +22,14 @@ _THREADS = 4
 # A frozen server keeps its connections open, so the driver would wait for ever.
 _PATIENCE_SECONDS = 10
 
-_Poll = tuple[str, asyncio.Future[Any]]  # a job's id, and where its row is awaited
+_Poll = tuple[str, asyncio.Future[Any]]  # a job's id, and where the rows are awaited
 
 
 class PollReader:
     """Keeps threads and connections for quick reads. A read that takes 10 seconds is a 503."""
 
     def __init__(self, database_url: str) -> None:
-        self.database = Database(database_url)
+        self.database = Database(database_url, for_requests=True)
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_THREADS, "checks")
         self._polls: SimpleQueue[_Poll | None] = SimpleQueue()
@@ -53,9 +52,7 @@ class PollReader:
     async def job(self, job_id: str) -> Job:
         """Return a job. Polls that arrive during one query share the next."""
         self._polls.put((job_id, answer := self._loop.create_future()))
-        if (row := await _in_time(answer)) is None:
-            raise NotFoundError("job", job_id)
-        return describe_job(row)
+        return describe_job(own_job(await _in_time(answer), job_id))
 
     def _read_jobs(self) -> None:
         """Answer all waiting polls with one query, again and again, until `close`."""
@@ -84,11 +81,11 @@ async def _in_time(answer: asyncio.Future[T]) -> T:
 
 
 def _answer(polls: list[_Poll], found: dict[str, Any] | Exception) -> None:
-    """Hand each poll its row, None for an unknown job, or the query's error."""
-    for job_id, answer in polls:
+    """Hand each poll the rows that were found, or the query's error."""
+    for _, answer in polls:
         if answer.cancelled():
             continue
         if isinstance(found, Exception):
             answer.set_exception(found)
         else:
-            answer.set_result(found.get(job_id))
+            answer.set_result(found)

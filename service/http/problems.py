@@ -15,9 +15,16 @@ from starlette.requests import ClientDisconnect
 
 from tailcast.models.base import DataError
 from tailcast.readers.formats.validation import explain
+from tailcast.runtime.scratch import NoRoomError
 from tailcast.service.operations.refusals import refusal_of
-from tailcast.store.database import is_outage
-from tailcast.store.errors import InUseError, KeyReusedError, NotFoundError, QueueFullError
+from tailcast.store.errors import (
+    InUseError,
+    KeyReusedError,
+    NotFoundError,
+    QueueFullError,
+    UnstorableError,
+)
+from tailcast.store.faults import Outage, cause_of, outage_of
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +32,16 @@ MEDIA_TYPE = "application/problem+json"
 _STATUS_OF_REFUSAL = {"too_large": 413, "source_not_allowed": 403}
 # The status and code of each error that the store raises.
 _CAUSES: dict[type[Exception], tuple[int, str]] = {
+    UnstorableError: (413, "too_large"),
     NotFoundError: (404, "not_found"),
     InUseError: (409, "in_use"),
     KeyReusedError: (422, "key_reused"),
     QueueFullError: (429, "queue_full"),
+}
+_OF_OUTAGE = {
+    Outage.AWAY: (503, "database_unavailable", "The database is not answering. Try again shortly."),
+    Outage.FULL: (507, "database_full", "The database's disk is full, so nothing was stored."),
+    Outage.READ_ONLY: (503, "database_read_only", "The database is read-only for now. Try again."),
 }
 
 
@@ -70,16 +83,17 @@ class ProblemError(Exception):
         return JSONResponse(body, self.status, self.headers, MEDIA_TYPE)
 
 
-def database_unavailable() -> ProblemError:
-    """Return the 503 of a database that does not answer."""
-    detail = "The database is not answering. Try again shortly."
-    return ProblemError(503, "database_unavailable", detail, {"Retry-After": "5"})
+def database_unavailable(outage: Outage = Outage.AWAY) -> ProblemError:
+    """Return the problem of a database that does not answer, or takes no writes."""
+    return ProblemError(*_OF_OUTAGE[outage], {"Retry-After": "5"})
 
 
 EXPECTED: tuple[type[Exception], ...] = (
     DataError,
     *_CAUSES,
     exc.SQLAlchemyError,
+    NoRoomError,
+    MemoryError,
     ProblemError,
     ClientDisconnect,
     RequestValidationError,
@@ -89,6 +103,9 @@ INTERNAL_ERROR = ProblemError(
     500,
     "internal_error",
     "Tailcast met a fault of its own. Its log has it under this X-Request-ID.",
+)
+STOPPING = ProblemError(
+    503, "answer_lost", "The service is stopping. Try again.", {"Retry-After": "1"}
 )
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
     status: {
@@ -129,9 +146,19 @@ def as_problem(request: Request, error: Exception) -> ProblemError:
             route = f"{request.method} {request.url.path[:200]}"
             detail = f"{error.detail}: {route}. See /docs for the routes and what they take."
             return ProblemError(error.status_code, code, detail, error.headers)
-        case exc.SQLAlchemyError() if is_outage(error):
-            log.warning("The database did not answer: %s", type(error).__name__)
-            return database_unavailable()
+        case exc.SQLAlchemyError() if outage := outage_of(error):
+            log.warning("The request was turned away: %s", cause_of(error))
+            return database_unavailable(outage)
+        case NoRoomError():
+            log.warning("The request was turned away: temporary_folder: its disk is full")
+            detail = (
+                "The service's temporary folder has too little room for this request. Nothing was "
+                "stored. Try again once room has been made there."
+            )
+            return ProblemError(507, "temporary_folder_full", detail, {"Retry-After": "5"})
+        case MemoryError():
+            detail = "The request needs more memory than it may have. Send or ask for less."
+            return ProblemError(422, "memory_limit", detail)
     for cause, (status, code) in _CAUSES.items():
         if isinstance(error, cause):
             headers = {"Retry-After": "10"} if cause is QueueFullError else None

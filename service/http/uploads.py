@@ -1,83 +1,35 @@
-"""Receives request bodies within their limits, and puts uploaded files on disk."""
+"""Checks a JSON body before it is parsed, and puts uploaded files on disk. Children do both."""
 
-import asyncio
+import os
+import re
 import shutil
-import tempfile
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 
 from fastapi import Request
-from fastapi.concurrency import run_in_threadpool
-from starlette.datastructures import FormData, Headers, UploadFile
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.datastructures import FormData, UploadFile
 
 from tailcast.models.base import DataError
 from tailcast.readers.formats.json_text import check_nesting
-from tailcast.readers.options import MOST_BYTES_SENT, MOST_DATASET_BYTES, TooLargeError
 from tailcast.readers.reading import printable
-from tailcast.service.http.prefix import own_path
-from tailcast.service.http.problems import as_problem
+from tailcast.runtime.scratch import scratch_folder
+from tailcast.service.http.problems import ProblemError
 from tailcast.service.operations.datasets import UNNAMED, DatasetFiles
 
 MOST_REQUEST_BYTES = 16 * 2**20
-_MOST_ASSET_BYTES = 64 * 2**20  # the API holds them while they wait for a child
 MOST_PARTS = 500  # each large one holds a file open while the form is received
-_UPLOAD_PATHS = ("/v1/series", "/v1/batches", "/v1/datasets")
-# Only a few files are read at a time.
-_READERS = asyncio.Semaphore(4)
+# Each unknown field would get an error of its own, at over a kilobyte each.
+_MOST_FIELDS = 10_000
 _OPTIONS_ADVICE = "and give any options as query parameters."
 
 
-class BodyLimits:
-    """Refuses too long a body, and JSON that is nested too deep to parse."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "POST":
-            return await self._app(scope, receive, send)
-        path, seen = own_path(scope), 0
-        is_upload = path.startswith(_UPLOAD_PATHS) or path.endswith("/assets")
-        limit, advice = _limit(path)
-        too_large = TooLargeError(f"The body is over {limit >> 20} MiB. {advice}")
-        replay: list[Message] = []
-
-        async def counted() -> Message:
-            nonlocal seen
-            message = await receive()
-            if (seen := seen + len(message.get("body", b""))) > limit:
-                raise too_large
-            return message
-
-        try:
-            if int(Headers(scope=scope).get("content-length", 0)) > limit:
-                raise too_large
-            if not is_upload:
-                body = await Request(scope, counted).body()
-                await run_in_threadpool(check_nesting, body)
-                replay.append({"type": "http.request", "body": body})
-        except DataError as error:
-            return await as_problem(Request(scope), error).response()(scope, receive, send)
-
-        async def replayed() -> Message:
-            return replay.pop() if replay else await counted()
-
-        return await self._app(scope, replayed, send)
-
-
-def _limit(path: str) -> tuple[int, str]:
-    """Return the most bytes that may be posted to a path, and what to do with more."""
-    if path.startswith("/v1/datasets"):
-        return MOST_DATASET_BYTES, "Import it with /v1/imports, or send each year's extremes."
-    if path.startswith(_UPLOAD_PATHS):
-        return MOST_BYTES_SENT, "Compress it with gzip, or send part."
-    if path.endswith("/assets"):
-        return _MOST_ASSET_BYTES, "Compress it with gzip, or send fewer assets at a time."
-    if path.endswith("/lookup"):
-        return MOST_REQUEST_BYTES, "Send fewer points at a time."
-    return MOST_REQUEST_BYTES, "Post the series to /v1/series first."
+def check_json_request(body: bytes) -> None:
+    """Refuse a request that is nested too deep, or has too many fields, to be worth parsing."""
+    check_nesting(body)
+    if sum(1 for _ in re.finditer(rb'"\s{0,99}:', body)) > _MOST_FIELDS:
+        detail = f"The request has over {_MOST_FIELDS:,} fields. See /docs for those that it takes."
+        raise ProblemError(422, "invalid_request", detail)
 
 
 @asynccontextmanager
@@ -110,27 +62,28 @@ async def _saved(
     request: Request, parts: Callable[[FormData], list[UploadFile]], field: str | None = None
 ) -> AsyncIterator[tuple[list[tuple[str, Path]], bytes | None]]:
     """Yield the name and path of the body or of a form's chosen `parts`, and the form's `field`."""
-    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
-        files, content = [], None
+    with scratch_folder() as folder:
+        files, content, on_disk = [], None, request.scope["body_path"]
         if request.headers.get("content-type", "").startswith("multipart/form-data"):
             async with request.form(max_files=MOST_PARTS, max_fields=20) as form:
+                if on_disk:  # or the upload would be there three times
+                    os.truncate(on_disk, 0)
                 for number, part in enumerate(parts(form), 1):
                     name = printable(part.filename or "") or f"file {number}"
                     files.append((name, path := Path(folder, str(number))))
                     with path.open("wb") as file:
-                        await run_in_threadpool(shutil.copyfileobj, part.file, file)
+                        shutil.copyfileobj(part.file, file)
                     await part.close()
                 if isinstance(text := form.get(field or ""), UploadFile):
                     content = await text.read()
                 elif text is not None:
                     content = text.encode(errors="replace")
+        elif on_disk:
+            files.append((UNNAMED, Path(on_disk)))
         else:
-            files.append((UNNAMED, path := Path(folder, "body")))
-            with path.open("wb") as file:
-                async for chunk in request.stream():
-                    file.write(chunk)
-        async with _READERS:
-            yield files, content
+            files.append((UNNAMED, path := folder / "body"))
+            path.write_bytes(await request.body())
+        yield files, content
 
 
 def _one_file(form: FormData, field: str | None) -> UploadFile:

@@ -9,11 +9,14 @@ from datetime import datetime
 from typing import Annotated, Protocol, TypeVar
 
 from fastapi import Header, Request, Response
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # Proxies give up on a request that is silent for 60 seconds.
 _LONGEST_WAIT_SECONDS = 55
 # A worker's notice can be lost, and cancellations and batches send none, so the database is polled.
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 0.5
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', re.I | re.ASCII)
 
 _ABOUT_PREFER = "`wait=N` holds the answer until the job ends, for up to 55 seconds."
 Prefer = Annotated[str | None, Header(description=_ABOUT_PREFER)]
@@ -72,9 +75,7 @@ class Waiters:
 
         `read` fetches it again. The limit of 55 seconds counts from the arrival of the request.
         """
-        prefer = request.headers.get("prefer", "")
-        wanted = re.search(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', prefer, re.I | re.ASCII)
-        if not wanted:
+        if not (wanted := _WAIT.search(request.headers.get("prefer", ""))):
             return work
         seconds, began = min(int(wanted[1]), _LONGEST_WAIT_SECONDS), time.monotonic()
         spare = _LONGEST_WAIT_SECONDS - (began - request.scope["arrived"])
@@ -93,3 +94,37 @@ class Waiters:
         finally:
             del self._waiting[woken]
         return work
+
+
+class WaitAfterPost:
+    """Answers a POST that prefers to wait as the GET of its `Location` would, but with its 202.
+
+    So the child that has accepted the work is free again at once.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_post = scope["type"] == "http" and scope["method"] == "POST"
+        if not (is_post and _WAIT.search(Headers(scope=scope).get("prefer", ""))):
+            return await self._app(scope, receive, send)
+        location = ""
+
+        async def unless_accepted(message: Message) -> None:
+            nonlocal location
+            if message.get("status") == 202:
+                location = Headers(raw=message["headers"])["location"]
+            if not location:
+                await send(message)
+
+        async def as_accepted(message: Message) -> None:
+            if message.get("status") == 200:
+                message["status"], MutableHeaders(scope=message)["Location"] = 202, location
+            await send(message)
+
+        await self._app(scope, receive, unless_accepted)
+        if location:
+            poll = {"method": "GET", "path": location, "query_string": b""}
+            await self._app({**scope, **poll}, receive, as_accepted)
+        return None

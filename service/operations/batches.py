@@ -10,9 +10,9 @@ from sqlalchemy.orm import Session
 from tailcast.models.analyses.kinds import KINDS
 from tailcast.models.base import DataError
 from tailcast.readers.formats.json_text import validated
-from tailcast.readers.isolated import read_upload
 from tailcast.readers.options import MOST_STATIONS, FileOptions
 from tailcast.readers.origins import hashed, with_origin
+from tailcast.readers.packed import read_upload
 from tailcast.service.links import public
 from tailcast.service.operations.jobs import KindName
 from tailcast.service.operations.labels import Labelled, Labels

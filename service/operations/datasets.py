@@ -1,17 +1,19 @@
 """Stores datasets: grids, or networks of stations with their coordinates."""
 
-import tempfile
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from tailcast.models.provenance import SourceFile
+from tailcast.readers.datasets.extending import DatasetExtension
+from tailcast.readers.datasets.extending.likeness import carried_over
 from tailcast.readers.datasets.shelf import INDEX, KEPT, FolderShelf
-from tailcast.readers.isolated import read_dataset_upload
+from tailcast.readers.datasets.uploads import read_dataset
 from tailcast.readers.options import FileOptions
 from tailcast.readers.origins import as_source, hashed, with_origin
 from tailcast.readers.summaries import DatasetSummary
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.service.operations.series import ExtendOptions
 from tailcast.service.operations.stored import Collection
 from tailcast.store.chunks import chunk_keys, read_chunk
@@ -60,8 +62,8 @@ def store_dataset(
 ) -> StoredDataset:
     """Read and store a dataset."""
 
-    def read(folder: Path) -> Document:
-        return with_origin(read_dataset_upload(*files, options, folder), files.hashed(), options)
+    def read(shelf: FolderShelf) -> Document:
+        return with_origin(read_dataset(*files, options, shelf), files.hashed(), options)
 
     return _store(database, idempotency, read)
 
@@ -75,16 +77,16 @@ def extend_dataset(
 ) -> StoredDataset:
     """Store a new dataset that joins a stored one, which stays as it is, and further times."""
 
-    def extend(folder: Path) -> Document:
-        stored = FolderShelf(folder / "stored")
+    def extend(shelf: FolderShelf) -> Document:
+        stored = FolderShelf(shelf.folder / "stored")
         with database.read() as session:
             row = find(session, DatasetRow, dataset_id)
             stored.path(INDEX, 0).write_bytes(row.data)
             for key in chunk_keys(session, dataset_id):
                 stored.put(*key, read_chunk(session, dataset_id, *key))
-            old = {"summary": row.summary, "folder": str(stored.folder), "revise": options.revise}
-        own = FileOptions(**options.model_dump(exclude={"revise"}))
-        summary = read_dataset_upload(*files, own, folder, old)
+        own = carried_over(row.summary, FileOptions(**options.model_dump(exclude={"revise"})))
+        extension = DatasetExtension(row.summary, stored, shelf, own, options.revise)
+        summary = read_dataset(*files, own, shelf, extension)
         summary = with_origin(
             summary, [as_source(dataset_id, row.summary), *files.hashed()], options
         )
@@ -94,13 +96,13 @@ def extend_dataset(
 
 
 def _store(
-    database: Database, idempotency: Idempotency | None, read: Callable[[Path], Document]
+    database: Database, idempotency: Idempotency | None, read: Callable[[FolderShelf], Document]
 ) -> StoredDataset:
     """Have a dataset read into a folder and store it, unless the key has an answer already."""
     if first := (once := WriteOnce(database, idempotency, StoredDataset)).first_answer():
         return first
-    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
-        summary, shelf = read(Path(folder)), FolderShelf(Path(folder))
+    with scratch_folder() as folder:
+        summary = read(shelf := FolderShelf(folder))
         keys = [(name, position) for name in KEPT for position in range(shelf.count(name))]
         index = shelf.path(INDEX, 0).read_bytes()
         with values_stored(database, ((*key, shelf.path(*key).read_bytes()) for key in keys)) as id:

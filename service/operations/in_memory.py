@@ -1,6 +1,5 @@
 """Reads data and runs jobs in this process, in the same steps as the store and the workers take."""
 
-import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -28,6 +27,7 @@ from tailcast.readers.options import FileOptions
 from tailcast.readers.origins import hashed, with_origin
 from tailcast.readers.sources.array_file import ArrayFile
 from tailcast.readers.summaries import DatasetSummary, SeriesSummary
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.service.operations.submissions import Submission
 from tailcast.service.subject import Document, MemorySubject
 from tailcast.workers.kernels import load_kernels
@@ -40,8 +40,8 @@ _LINKS = {"forecast": ("series", "fit"), "projection": ("series", "fit", "datase
 
 def read_series(values: Path | ArrayFile, options: FileOptions) -> Held:
     """Return the one series of a file or of arrays. Raise DataError if it cannot be read."""
-    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
-        content = Content(values, Path(folder)) if isinstance(values, Path) else values
+    with scratch_folder() as folder:
+        content = Content(values, folder) if isinstance(values, Path) else values
         reading = read_file(content, options)
     summary = with_origin(reading.summary().model_dump(mode="json"), [_named(values)], options)
     series, source = Series.from_arrays(reading.series.arrays(), summary), SeriesSummary(**summary)
@@ -54,8 +54,8 @@ def read_sites(
     """Return the dataset of a file or of arrays. `stations` is any table of their coordinates."""
     from tailcast.readers.datasets.uploads import read_dataset  # a series can do without
 
-    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder, as_a_worker():
-        shelf = FolderShelf(Path(folder))
+    with scratch_folder() as folder, as_a_worker():
+        shelf = FolderShelf(folder)
         files = [("the file", values)] if isinstance(values, Path) else values
         summary = read_dataset(files, stations, options, shelf, progress=progress)
         index = DatasetIndex.from_arrays(shelf.get(INDEX, 0)).with_summary(summary)

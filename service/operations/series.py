@@ -1,8 +1,6 @@
 """Stores series: from a file, by extending a stored one, or as running statistics of one."""
 
-import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -17,10 +15,9 @@ from tailcast.readers.extending import (
     read_like,
     unit_change_warnings,
 )
-from tailcast.readers.isolated import read_upload
 from tailcast.readers.options import FileOptions, ShapingOptions
 from tailcast.readers.origins import as_source, hashed, with_origin
-from tailcast.readers.packed import PackedSeries
+from tailcast.readers.packed import PackedSeries, read_upload
 from tailcast.readers.reading import Reading, Text
 from tailcast.readers.summaries import SeriesSummary
 from tailcast.service.operations.stored import Collection
@@ -30,9 +27,6 @@ from tailcast.store.packing import unpack_arrays
 from tailcast.store.series import add_series, read_series
 from tailcast.store.tables import Document, SeriesRow
 
-# A series with more time steps than this takes hundreds of megabytes to check or extend.
-_LONG_ROWS = 250_000
-_LONG_SERIES_LOCK = threading.Lock()
 # Running values depend on these entries of their source's `read_as`.
 _SHAPING_FACTS = ("calendar", "accumulated")
 
@@ -107,7 +101,7 @@ def extend_series(
         files = as_source(series_id, summary), hashed("the extension", path)
         return replace(packed, summary=with_origin(packed.summary, files, options))
 
-    return _store(database, idempotency, join, lock_for=series_id)
+    return _store(database, idempotency, join)
 
 
 def derive_series(
@@ -139,22 +133,13 @@ def summary_and_values(database: Database, series_id: str) -> tuple[Document, Se
     return summary, Series.from_arrays(arrays, summary)
 
 
-def lock_if_long(database: Database, series_id: str | None) -> AbstractContextManager[object]:
-    """Return a lock that lets this process load one long series at a time. Others do not wait."""
-    stored = None if series_id is None else SERIES.get(database, series_id)
-    is_long = stored and stored.count + stored.missing > _LONG_ROWS
-    return _LONG_SERIES_LOCK if is_long else nullcontext()
-
-
 def _store(
     database: Database,
     idempotency: Idempotency | None,
     make: Callable[[], PackedSeries],
-    lock_for: str | None = None,
 ) -> StoredSeries:
     """Make a series and store it, unless the idempotency key has an answer already."""
     if first := (once := WriteOnce(database, idempotency, StoredSeries)).first_answer():
         return first
-    with lock_if_long(database, lock_for):
-        new = make()
+    new = make()
     return once.write(lambda session: _describe(add_series(session, new.summary, new.data)))

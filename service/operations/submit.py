@@ -10,7 +10,6 @@ from tailcast.readers.formats.json_series import read_json
 from tailcast.readers.packed import PackedSeries
 from tailcast.runtime.settings import Settings
 from tailcast.service.operations.jobs import Job, describe_job
-from tailcast.service.operations.series import lock_if_long
 from tailcast.service.operations.submissions import DatasetSource, FitSource, Submission
 from tailcast.store.backlog import check_room
 from tailcast.store.database import Database
@@ -35,7 +34,7 @@ AddJobs = Callable[[Session], tuple[Answer, list[str]]]
 
 
 class Backend(Protocol):
-    """Provides what submitting needs. The running service is one."""
+    """Provides what submitting needs."""
 
     @property
     def settings(self) -> Settings:
@@ -84,12 +83,10 @@ def enqueue(
 def _check(backend: Backend, kind: Kind, body: Submission) -> AddJobs[Job]:
     """Check a request on one series, outside any write, and return the step that adds its job."""
     reading = read_json(body.series) if body.series else None
-    with lock_if_long(backend.database, body.series_id):
-        with backend.database.read() as session:
-            stored = _stored_inputs(session, kind, body)
-            inputs = load_inputs(session, stored, reading.series if reading else None)
-        kind.check(body, inputs)
-        del inputs  # before the next long series is loaded
+    with backend.database.read() as session:
+        stored = _stored_inputs(session, kind, body)
+        inputs = load_inputs(session, stored, reading.series if reading else None)
+    kind.check(body, inputs)
     packed = PackedSeries.of(reading) if reading else None
 
     def add(session: Session) -> tuple[Job, list[str]]:

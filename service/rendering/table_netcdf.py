@@ -1,7 +1,6 @@
 """Writes a tidy table as CF NetCDF. Each key column becomes a dimension."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 from tailcast.models.arrays import Ints
 from tailcast.models.base import DataError
 from tailcast.models.records.units import unit_attributes
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.service.rendering.tidy import TableLayout, TidyTable
 
 _MOST_CELLS = 2_000_000
@@ -26,7 +26,7 @@ def netcdf_pieces(attributes: dict[str, str], fill: Callable[[Any], None]) -> It
     """
     import netCDF4
 
-    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
+    with scratch_folder() as folder:
         with netCDF4.Dataset(path := Path(folder, "export.nc"), "w") as file:
             history = f"Written by {attributes['source']}"
             file.setncatts({"Conventions": "CF-1.8", "history": history} | attributes)

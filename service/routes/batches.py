@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from tailcast.models.analyses.fit_queries import Period
@@ -13,11 +12,11 @@ from tailcast.models.base import DataError
 from tailcast.readers.formats.json_text import parsed_json, validated
 from tailcast.readers.options import FileOptions
 from tailcast.service.answering.lanes import in_a_child
-from tailcast.service.context import ChildsDatabase, Running
+from tailcast.service.context import ChildsDatabase, InAChild, Running
 from tailcast.service.examples import BATCH_BODY
 from tailcast.service.http.answers import Page, PageQuery, paged, set_location
 from tailcast.service.http.idempotency import IdempotencyKey, identify
-from tailcast.service.http.uploads import MOST_REQUEST_BYTES, received
+from tailcast.service.http.uploads import MOST_REQUEST_BYTES, check_json_request, received
 from tailcast.service.http.waiting import Prefer
 from tailcast.service.operations import batches
 from tailcast.service.operations.answers import FormatQuery
@@ -48,27 +47,28 @@ def _parse(path: Path, field: bytes | None) -> BatchSubmission:
         content = file.read(MOST_REQUEST_BYTES + 1) if field is None else field
     if len(content) > MOST_REQUEST_BYTES:
         raise DataError("The batch's JSON is too long. Send ids, or upload the series as a file.")
+    check_json_request(content)
     return validated(BatchSubmission, parsed_json(content.decode(errors="replace")))
 
 
 @router.post("", status_code=202, openapi_extra=BATCH_BODY)
+@in_a_child("submissions")
 async def create_batch(
     request: Request,
     response: Response,
     options: Annotated[FileOptions, Query()],
-    service: Running,
+    service: InAChild,
     prefer: Prefer = None,
     idempotency_key: IdempotencyKey = None,
 ) -> Batch:
     """Apply one request to stored series, or to every station, value column or cell of a file."""
     async with received(request, field="batch") as (path, field):
-        key = await run_in_threadpool(identify, idempotency_key, request, path, field)
-        body = await run_in_threadpool(_parse, path, field)
+        key = identify(idempotency_key, request, path, field)
+        body = _parse(path, field)
         upload = None if field is None else (path, options)
-        batch = await run_in_threadpool(batches.submit_batch, service, body, upload, key)
+        batch = batches.submit_batch(service, body, upload, key)
     set_location(response, "batches", batch.id)
-    poll = partial(service.polls.check, BATCHES.get, batch.id)
-    return await service.waiters.wait_for(poll, batch, request, response)
+    return batch
 
 
 @router.get("")

@@ -1,13 +1,12 @@
 """Serves /v1/datasets, which stores, extends, lists and deletes grids and networks of stations."""
 
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from tailcast.readers.options import FileOptions
-from tailcast.service.context import Running
+from tailcast.service.answering.lanes import in_a_child
+from tailcast.service.context import ChildsDatabase, Running
 from tailcast.service.examples import DATASET_BODY
 from tailcast.service.http.answers import DeleteQuery, NameQuery, Page, paged, set_location
 from tailcast.service.http.idempotency import IdempotencyKey, identify
@@ -21,11 +20,12 @@ router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 
 @router.post("", status_code=201, openapi_extra=DATASET_BODY)
+@in_a_child("submissions")
 async def create_dataset(
     request: Request,
     response: Response,
     options: Annotated[FileOptions, Query()],
-    service: Running,
+    database: ChildsDatabase,
     idempotency_key: IdempotencyKey = None,
 ) -> StoredDataset:
     """Store a grid, or stations with their coordinates, for projections of all its sites.
@@ -33,26 +33,26 @@ async def create_dataset(
     Several parts `file`, or the files of a zip, are joined in time.
     """
     async with received_dataset(request) as files:
-        key = await run_in_threadpool(_identify, idempotency_key, request, files)
-        new = await run_in_threadpool(datasets.store_dataset, service.database, files, options, key)
+        key = _identify(idempotency_key, request, files)
+        new = datasets.store_dataset(database, files, options, key)
     set_location(response, "datasets", new.id)
     return new
 
 
 @router.post("/{id}/extend", status_code=201, openapi_extra=DATASET_BODY)
+@in_a_child("submissions")
 async def extend_dataset(
     id: str,
     request: Request,
     response: Response,
     options: Annotated[ExtendOptions, Query()],
-    service: Running,
+    database: ChildsDatabase,
     idempotency_key: IdempotencyKey = None,
 ) -> StoredDataset:
     """Store a new dataset: this one and further times. This one stays as it is."""
     async with received_dataset(request) as files:
-        key = await run_in_threadpool(_identify, idempotency_key, request, files)
-        extend = partial(datasets.extend_dataset, service.database, id)
-        new = await run_in_threadpool(extend, files, options, key)
+        key = _identify(idempotency_key, request, files)
+        new = datasets.extend_dataset(database, id, files, options, key)
     set_location(response, "datasets", new.id)
     return new
 

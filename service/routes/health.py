@@ -1,5 +1,6 @@
 """Serves the health checks, which need no key, and the metrics."""
 
+import logging
 from typing import Literal
 
 from fastapi import APIRouter, Response
@@ -8,13 +9,19 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from tailcast.models.base import Frozen
 from tailcast.models.version import __version__
+from tailcast.runtime.logs import fields
+from tailcast.runtime.scratch import FULL_BELOW_BYTES, has_room
 from tailcast.service.context import Running, Service
 from tailcast.service.http.observing import metrics_text
 from tailcast.service.http.problems import ProblemError
-from tailcast.store.backlog import is_stalled
+from tailcast.store.backlog import is_stalled, waits_for_room
 from tailcast.store.database import Database
+from tailcast.store.faults import Outage, outage_of
+from tailcast.store.upkeep import check_writing, free_bytes
+from tailcast.store.workspaces import DEFAULT, EVERY, current_workspace, in_workspace
 from tailcast.workers.queue import BrokerDownError
 
+log = logging.getLogger(__name__)
 router = APIRouter(tags=["health"])
 
 
@@ -30,7 +37,7 @@ class Readiness(Frozen):
 
     status: Literal["ok", "unwell"]
     checks: dict[str, str]
-    """Each part of the service has "ok", or what is wrong with it."""
+    """Each part has "ok", or what is wrong with it. The temporary folder is listed only if full."""
 
 
 @router.get("/healthz")
@@ -43,16 +50,22 @@ def _checks(database: Database, service: Service) -> dict[str, str]:
     """Return "ok", or what is wrong, for each part of the service."""
     checks = {"database": "ok", "broker": "ok", "workers": "ok"}
     try:
-        with database.read() as session:
-            if is_stalled(session, service.settings.lease_seconds):
-                checks["workers"] = "jobs are waiting, and no worker is taking them"
-    except SQLAlchemyError:
-        checks |= {"database": "not answering", "workers": "unknown"}
+        with in_workspace(EVERY):
+            with database.read() as session:
+                if is_stalled(session, service.settings.lease_seconds):
+                    checks["workers"] = "jobs are waiting, and no worker is taking them"
+                room, is_waiting = free_bytes(database), waits_for_room(session)
+            if is_waiting or (room is not None and room < FULL_BELOW_BYTES):
+                checks["database"] = Outage.FULL
+            else:
+                check_writing(database)
+    except SQLAlchemyError as error:
+        checks |= {"database": outage_of(error) or Outage.AWAY, "workers": "unknown"}
     try:
-        service.queue.depth()
+        service.queue.check()
     except BrokerDownError as error:
         checks["broker"] = str(error)
-    return checks
+    return checks if has_room() else checks | {"temporary_folder": "its disk is full"}
 
 
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "A part is unwell"}})
@@ -65,10 +78,14 @@ async def get_readiness(response: Response, service: Running) -> Readiness:
     if set(checks.values()) == {"ok"}:
         return Readiness(status="ok", checks=checks)
     response.status_code = 503
+    log.warning("The service is not ready", extra=fields(checks=checks))
     return Readiness(status="unwell", checks=checks)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(service: Running) -> Response:
     """Get the metrics of requests and jobs, in Prometheus' text format."""
-    return Response(await service.polls.check(metrics_text), media_type="text/plain; version=0.0.4")
+    # The keys of `default` are the operator's. Any other counts only its own workspace's jobs.
+    with in_workspace(EVERY if current_workspace() == DEFAULT else current_workspace()):
+        text = await service.polls.check(metrics_text)
+    return Response(text, media_type="text/plain; version=0.0.4")

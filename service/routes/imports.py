@@ -1,12 +1,11 @@
 """Serves /v1/imports, which starts a job that reads a dataset from where it lies."""
 
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
-from tailcast.service.context import Running
+from tailcast.service.answering.lanes import in_a_child
+from tailcast.service.context import InAChild
 from tailcast.service.examples import IMPORT_EXAMPLES
 from tailcast.service.http.answers import set_location
 from tailcast.service.http.idempotency import IdempotencyKey, identify
@@ -18,19 +17,16 @@ router = APIRouter(prefix="/v1/imports", tags=["datasets"])
 
 
 @router.post("", status_code=202)
+@in_a_child("submissions")
 async def create_import(
     body: Annotated[ImportRequest, Body(openapi_examples=IMPORT_EXAMPLES)],
     request: Request,
     response: Response,
-    service: Running,
+    service: InAChild,
     prefer: Prefer = None,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Read NetCDF files or Zarr stores into a dataset, which becomes the job's `result_url`."""
-    job = await run_in_threadpool(
-        lambda: submit_import(service, body, identify(idempotency_key, request, body))
-    )
+    job = submit_import(service, body, identify(idempotency_key, request, body))
     set_location(response, "jobs", job.id)
-    return await service.waiters.wait_for(
-        partial(service.polls.job, job.id), job, request, response
-    )
+    return job

@@ -1,10 +1,8 @@
 """Serves /v1/series, which stores, extends, derives, lists and deletes series."""
 
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from tailcast.readers.formats.json_series import SeriesBody
 from tailcast.readers.options import FileOptions
@@ -24,41 +22,42 @@ router = APIRouter(prefix="/v1/series", tags=["series"])
 
 
 @router.post("", status_code=201, openapi_extra=UPLOAD_BODY)
+@in_a_child("submissions")
 async def create_series(
     request: Request,
     response: Response,
     options: Annotated[FileOptions, Query()],
-    service: Running,
+    database: ChildsDatabase,
     idempotency_key: IdempotencyKey = None,
 ) -> StoredSeries:
     """Store a series, from JSON or a file as its provider publishes it."""
     async with received(request) as (path, _):
-        key = await run_in_threadpool(identify, idempotency_key, request, path)
-        new = await run_in_threadpool(series.store_series, service.database, path, options, key)
+        key = identify(idempotency_key, request, path)
+        new = series.store_series(database, path, options, key)
     set_location(response, "series", new.id)
     return new
 
 
 @router.post("/{id}/extend", status_code=201, openapi_extra=UPLOAD_BODY)
+@in_a_child("submissions")
 async def extend_series(
     id: str,
     request: Request,
     response: Response,
     options: Annotated[ExtendOptions, Query()],
-    service: Running,
+    database: ChildsDatabase,
     idempotency_key: IdempotencyKey = None,
 ) -> StoredSeries:
     """Store a new series: this one and further rows. This one and its results stay as they are."""
     async with received(request) as (path, _):
-        key = await run_in_threadpool(identify, idempotency_key, request, path)
-        extend = partial(series.extend_series, service.database, id)
-        new = await run_in_threadpool(extend, path, options, key)
+        key = identify(idempotency_key, request, path)
+        new = series.extend_series(database, id, path, options, key)
     set_location(response, "series", new.id)
     return new
 
 
 @router.post("/{id}/derive", status_code=201)
-@in_a_child("results")
+@in_a_child("submissions")
 def derive_series(
     id: str,
     body: DeriveRequest,

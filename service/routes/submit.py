@@ -1,13 +1,12 @@
 """Serves the POSTs that start jobs: /v1/fits, /v1/forecasts, and one for each other kind."""
 
-from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from tailcast.models.analyses.kinds import KINDS, Kind
-from tailcast.service.context import Running
+from tailcast.service.answering.lanes import in_a_child
+from tailcast.service.context import InAChild
 from tailcast.service.examples import JOB_EXAMPLES
 from tailcast.service.http.answers import set_location
 from tailcast.service.http.idempotency import IdempotencyKey, identify
@@ -27,20 +26,18 @@ def _add_route(kind: Kind, submission: Any) -> None:
         tags=[f"{kind.name}s"],
         description=kind.description,
     )
+    @in_a_child("submissions")
     async def create(
         body: Annotated[submission, Body(openapi_examples=JOB_EXAMPLES[kind.name])],
         request: Request,
         response: Response,
-        service: Running,
+        service: InAChild,
         prefer: Prefer = None,
         idempotency_key: IdempotencyKey = None,
     ) -> Job:
-        job = await run_in_threadpool(
-            lambda: submit_job(service, kind, body, identify(idempotency_key, request, body))
-        )
+        job = submit_job(service, kind, body, identify(idempotency_key, request, body))
         set_location(response, "jobs", job.id)
-        poll = partial(service.polls.job, job.id)
-        return await service.waiters.wait_for(poll, job, request, response)
+        return job
 
 
 for name, each in KINDS.items():

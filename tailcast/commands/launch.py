@@ -1,23 +1,22 @@
-"""The commands `serve`, `worker`, `migrate` and `prune`, which exit plainly on a bad set-up."""
+"""The commands `serve`, `worker` and `migrate`, which exit plainly on a bad set-up."""
 
 import logging
 import re
 import sys
 import time
-from datetime import timedelta
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from alembic.util import CommandError
 from pydantic import ValidationError
 from sqlalchemy.exc import ArgumentError, DBAPIError
-from sqlalchemy.orm import Session
 
 from tailcast.runtime.process import loading_for_good
 from tailcast.runtime.settings import Settings
 from tailcast.store.database import Database
 from tailcast.store.errors import OldSqliteError
+from tailcast.store.faults import Outage, outage_of
 from tailcast.store.migrate import migrate
-from tailcast.store.pruning import count_prunable, prune
-from tailcast.store.tables import now
 
 _DATABASE_WAIT_SECONDS = 60
 # These errors mean that the server may yet come up. Its Unix socket is missing until it has.
@@ -35,25 +34,37 @@ def read_settings(**flags: int | None) -> Settings:
         sys.exit("\n".join(f"TAILCAST_{name}: {fault}" for name, fault in faults.items()))
 
 
+@contextmanager
+def exit_on_database_errors() -> Iterator[None]:
+    """Exits with the cause and the way out if the database fails within the block."""
+    try:
+        yield
+    except (ArgumentError, ValueError):
+        sys.exit("TAILCAST_DATABASE_URL is not a valid URL. Percent-encode its password.")
+    except OldSqliteError as error:
+        sys.exit(str(error))
+    except CommandError as error:
+        sys.exit(f"The database is from a newer Tailcast; upgrade this one. ({error})")
+    except DBAPIError as error:
+        if outage_of(error) is Outage.FULL:
+            sys.exit(
+                "The database's disk is full. Even deleting needs some megabytes, so free them."
+            )
+        sys.exit(f"Cannot use the database; check TAILCAST_DATABASE_URL. It said: {error.orig}")
+
+
 def upgrade_database(settings: Settings, wait_seconds: float = 0) -> None:
     """Migrates the database, waiting up to `wait_seconds` for its server. Exits on failure."""
     deadline = time.monotonic() + wait_seconds
-    while True:
-        try:
-            return migrate(Database(settings.database_url, pooled=False))
-        except (ArgumentError, ValueError):
-            sys.exit("TAILCAST_DATABASE_URL is not a valid URL. Percent-encode its password.")
-        except OldSqliteError as error:
-            sys.exit(str(error))
-        except CommandError as error:
-            sys.exit(f"The database is from a newer Tailcast; upgrade this one. ({error})")
-        except DBAPIError as error:
-            if time.monotonic() > deadline or not _NOT_UP_YET.search(str(error.orig)):
-                sys.exit(
-                    f"Cannot use the database; check TAILCAST_DATABASE_URL. It said: {error.orig}"
-                )
-            logging.getLogger(__name__).warning("Waiting for the database")
-            time.sleep(1)
+    with exit_on_database_errors():
+        while True:
+            try:
+                return migrate(Database(settings.database_url, pooled=False))
+            except DBAPIError as error:
+                if time.monotonic() > deadline or not _NOT_UP_YET.search(str(error.orig)):
+                    raise
+                logging.getLogger(__name__).warning("Waiting for the database")
+                time.sleep(1)
 
 
 def serve(host: str, port: int, allow_open: bool, processes: int | None = None) -> None:
@@ -62,7 +73,7 @@ def serve(host: str, port: int, allow_open: bool, processes: int | None = None) 
 
     from tailcast.service.http.access import is_loopback
 
-    if not (settings.has_keys or settings.allow_open or is_loopback(host)):
+    if not (settings.keys or settings.allow_open or is_loopback(host)):
         sys.exit(
             f"Without keys, anyone who reaches {host} could use it. Set TAILCAST_API_KEYS, or pass "
             "--allow-open."
@@ -84,11 +95,3 @@ def work(concurrency: int | None) -> None:
         from tailcast.workers.celery_worker import run_worker
 
     run_worker(settings, broker_url)
-
-
-def prune_old(days: float, with_series: bool, dry_run: bool) -> dict[str, int]:
-    """Deletes what is older than `days`, or only counts it, and returns the count of each kind."""
-    upgrade_database(settings := read_settings())
-    database, before = Database(settings.database_url, pooled=False), now() - timedelta(days=days)
-    with database.read() if dry_run else Session(database.writer) as session:
-        return (count_prunable if dry_run else prune)(session, before, with_series)

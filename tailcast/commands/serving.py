@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import resource
 import signal
-import tempfile
 import threading
 from contextlib import suppress
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import uvicorn
 
 from tailcast.runtime.process import configure_process, loading_for_good
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.runtime.settings import Settings
 
 _OPEN_FILES = 10_240
@@ -24,6 +24,7 @@ def run_api(settings: Settings, host: str, port: int) -> None:
     options: dict[str, Any] = {
         "host": host,
         "port": port,
+        "http": "tailcast.service.http.connections:ImpatientProtocol",
         "log_config": None,
         "access_log": False,
         "timeout_graceful_shutdown": 5,
@@ -39,8 +40,8 @@ def _run_several(settings: Settings, options: dict[str, Any]) -> None:
     """Serves from several API processes. Without a broker, they share out the jobs' concurrency."""
     share = math.ceil(settings.concurrency / settings.api_processes)
     os.environ.update(settings.model_copy(update={"concurrency": share}).as_environment())
-    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
-        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+    with scratch_folder() as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
         uvicorn.run(
             "tailcast.commands.serving:create_spawned_app",
             factory=True,

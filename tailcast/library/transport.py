@@ -15,7 +15,7 @@ _TIMEOUT = httpx.Timeout(1900, connect=10)
 # An address that has never answered is more likely wrong than restarting.
 _FIRST_CONTACT_SECONDS = 10.0
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5.0
-_BUSY = (429, 502, 503, 504)
+_BUSY = (408, 429, 502, 503, 504)
 _REFUSED = (400, 409, 413, 422)
 
 

@@ -8,8 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from tailcast.readers.options import TooLargeError
-
 CHUNK_BYTES = 2**20
 
 
@@ -47,23 +45,10 @@ class Content:
         """
         if self.scratch is None:
             return Content(b"".join(chunks))
-        with tempfile.NamedTemporaryFile(dir=self.scratch, delete=False, buffering=0) as file:
-            for chunk in chunks:
-                _write(file, chunk)
+        with tempfile.NamedTemporaryFile(dir=self.scratch, delete=False) as file:
+            file.writelines(chunks)
         return Content(Path(file.name), self.scratch)
 
 
 def chunks_of(stream: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]:
     return iter(partial(stream.read, CHUNK_BYTES), b"")
-
-
-def _write(file: IO[bytes], chunk: bytes) -> None:
-    """Write the whole chunk. A full disk is reported as such, and not as a damaged archive."""
-    try:
-        while chunk:
-            chunk = chunk[file.write(chunk) :]
-    except OSError:
-        raise TooLargeError(
-            "The service's temporary folder has no room to unpack the file. Send a smaller one, "
-            "or have room made there."
-        ) from None

@@ -12,9 +12,8 @@ from tailcast.models.base import DataError, Notice
 from tailcast.models.records.series import Series, Step, make_series
 from tailcast.models.records.tides import MEANS_COLUMN
 from tailcast.models.warning_codes import WarningCode
-from tailcast.readers.isolated import read_upload
 from tailcast.readers.options import AmbiguousError, FileOptions, NotAFileError, check_count
-from tailcast.readers.packed import PackedSeries
+from tailcast.readers.packed import PackedSeries, read_upload
 from tailcast.readers.parsing.brackets import units_differ, without_statistics
 from tailcast.readers.parsing.names import differ, statistics_in
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from tailcast.models.base import DataError
@@ -9,6 +10,7 @@ from tailcast.readers.content import Content
 from tailcast.readers.files import read_file, read_stations
 from tailcast.readers.options import MOST_STATIONS, FileOptions, TooLargeError
 from tailcast.readers.reading import Reading, printable
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.store.packing import pack_arrays
 
 
@@ -24,6 +26,14 @@ class PackedSeries:
     @classmethod
     def of(cls, reading: Reading) -> "PackedSeries":
         return cls(reading.summary().model_dump(mode="json"), pack_arrays(reading.series.arrays()))
+
+
+def read_upload(
+    path: Path, options: FileOptions, every_station: bool = False
+) -> list[PackedSeries]:
+    """Return the series in a file on disk, as `read_packed` does. Raise DataError."""
+    with scratch_folder() as folder:
+        return list(read_packed(Content(path, folder), options, every_station))
 
 
 def read_packed(

@@ -14,10 +14,16 @@ Header = dict[str, Any]
 
 _LENGTHS = struct.Struct("!II")
 _MAX_READ_BYTES = 2**18
+# A child's `faulthandler` writes to the channel, and begins so. No header is that long.
+_CRASH_REPORT = b"Fatal Py"
 
 
 class ChannelClosedError(Exception):
     """The process at the other end has closed the channel, died, or sent a broken message."""
+
+
+class CrashedError(ChannelClosedError):
+    """The process has crashed, as opposed to being killed. The message says where."""
 
 
 class Channel:
@@ -39,10 +45,18 @@ class Channel:
     async def receive(self) -> tuple[Header, bytes]:
         """Waits for the next message, and returns its header and its body."""
         try:
-            header_size, body_size = _LENGTHS.unpack(await self._read(_LENGTHS.size))
+            if (lengths := await self._read(_LENGTHS.size)) == _CRASH_REPORT:
+                raise CrashedError((lengths + await self._last_words()).decode(errors="replace"))
+            header_size, body_size = _LENGTHS.unpack(lengths)
             return json.loads(await self._read(header_size)), await self._read(body_size)
         except (ConnectionError, ValueError) as error:
             raise ChannelClosedError from error
+
+    async def _last_words(self) -> bytes:
+        loop, text = asyncio.get_running_loop(), b""
+        while len(text) < 4000 and (piece := await loop.sock_recv(self.socket, 4000)):
+            text += piece
+        return text
 
     async def _read(self, size: int) -> bytes:
         loop, data = asyncio.get_running_loop(), bytearray()

@@ -1,9 +1,9 @@
 """The child's side of the protocol in `supervisor.py`, and the entry point of a spawned child."""
 
 import asyncio
+import faulthandler
 import logging
 import os
-import secrets
 import select
 import shutil
 import socket
@@ -11,13 +11,15 @@ import sys
 import tempfile
 import threading
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 from tailcast.runtime.channel import Channel, ChannelClosedError, Header
 from tailcast.runtime.logs import logging_with
 from tailcast.runtime.process import configure_process, loading_for_good
+from tailcast.runtime.scratch import held, new_scratch_path
 
 
 class Parent:
@@ -45,15 +47,16 @@ class Parent:
 
     async def _serve(self, handle: Callable[[Header, bytes], Awaitable[Any]]) -> None:
         # All temporary files go into one folder, which the parent can remove after a kill.
-        folder = os.path.join(tempfile.gettempdir(), f"tailcast-{secrets.token_hex(8)}")
-        tempfile.tempdir = folder
+        tempfile.tempdir = folder = str(new_scratch_path())
         self.on_exit.callback(shutil.rmtree, folder, ignore_errors=True)
+        faulthandler.enable(self.channel.socket.fileno(), all_threads=False)
         await self.channel.send({"pid": os.getpid(), "folder": folder})
         while True:
             header, body = await self.channel.receive()
             await self.channel.send({"acknowledged": True})
-            os.makedirs(folder, 0o700, exist_ok=True)  # a cleaner of old files may have removed it
-            with logging_with(**header["log_ids"]):
+            with ExitStack() as stack, logging_with(**header["log_ids"]):
+                with suppress(OSError):  # on a full disk, work that needs no files goes on
+                    stack.enter_context(held(Path(folder)))
                 await self.channel.send({"result": await handle(header["request"], body)})
 
     def _exit_on_hangup(self) -> None:

@@ -17,6 +17,7 @@ from contextlib import suppress
 import psutil
 
 from tailcast.runtime.child import run_main
+from tailcast.runtime.scratch import remove_abandoned
 from tailcast.runtime.supervisor import Child, spawn
 
 log = logging.getLogger(__name__)
@@ -92,4 +93,5 @@ def serve_forks(
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
             return kind, socket.socket(fileno=descriptor)
         os.close(descriptor)
+    remove_abandoned()  # what the parent was receiving, if it was killed
     os._exit(0)

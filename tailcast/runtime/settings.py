@@ -1,10 +1,11 @@
 """Settings, read from TAILCAST_* environment variables. docs/operations.md describes each."""
 
 import re
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from tailcast.runtime.cores import usable_cores
@@ -15,6 +16,28 @@ PATH_PREFIX = (
     r"(?!/(?:v1|docs|healthz|readyz|metrics|openapi\.json|static-offline-docs)(?:/|$))"
     r"(?:/[A-Za-z0-9_~-][A-Za-z0-9._~-]{0,99}){0,10}"
 )
+
+
+_KEY_LISTS = ("api_keys", "read_keys", "workspace_keys", "workspace_read_keys")
+_WORKSPACE_KEY = r"[A-Za-z0-9_-]{1,64}=[^=].*"
+
+
+class Key(NamedTuple):
+    """A key, and what it opens."""
+
+    secret: str
+    workspace: str
+    may_write: bool
+    label: str  # for the log: its setting and its place there, such as "API_KEYS:2"
+
+
+def _keys_in(settings: Mapping[str, Any]) -> list[Key]:
+    keys = []
+    for name in _KEY_LISTS:
+        for place, text in enumerate(settings.get(name, ()), 1):
+            workspace, secret = text.split("=", 1) if "workspace" in name else ("default", text)
+            keys.append(Key(secret, workspace, "read" not in name, f"{name.upper()}:{place}"))
+    return keys
 
 
 def _default_concurrency() -> int:
@@ -33,6 +56,8 @@ class Settings(BaseSettings):
     broker_url: str | None = Field(None, repr=False)
     api_keys: Annotated[tuple[str, ...], NoDecode] = Field((), repr=False)
     read_keys: Annotated[tuple[str, ...], NoDecode] = Field((), repr=False)
+    workspace_keys: Annotated[tuple[str, ...], NoDecode] = Field((), repr=False)
+    workspace_read_keys: Annotated[tuple[str, ...], NoDecode] = Field((), repr=False)
     concurrency: int = Field(default_factory=_default_concurrency, ge=1)
     lease_seconds: float = Field(30.0, ge=1, le=86_400)
     job_seconds: float = Field(900.0, gt=0, le=86_400)
@@ -45,12 +70,25 @@ class Settings(BaseSettings):
     answer_seconds: float = Field(3600.0, gt=0, le=86_400)
     answer_megabytes: int = Field(2048, ge=400)  # an idle child holds about half of that
     answer_queue_limit: int = Field(1000, ge=1)
+    idle_seconds: float = Field(60.0, gt=0, le=86_400)
     sources: Annotated[tuple[str, ...], NoDecode] = ()
 
-    @field_validator("api_keys", "read_keys", mode="before")
+    @field_validator(*_KEY_LISTS, mode="before")
     @classmethod
     def _split_at_commas(cls, value: Any) -> Any:
         return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("workspace_keys", "workspace_read_keys")
+    @classmethod
+    def _one_workspace_a_key(cls, pairs: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if not all(re.fullmatch(_WORKSPACE_KEY, pair) for pair in pairs):
+            raise ValueError(
+                "write name=KEY, without spaces. A name has up to 64 letters, digits, `_` or `-`"
+            )
+        keys = _keys_in(info.data | {info.field_name or "": pairs})
+        if len({key.secret for key in keys}) < len({(key.secret, key.workspace) for key in keys}):
+            raise ValueError("a key is in two workspaces. Give each its own")
+        return pairs
 
     @field_validator("sources", mode="before")
     @classmethod
@@ -97,9 +135,9 @@ class Settings(BaseSettings):
         }
 
     @property
-    def has_keys(self) -> bool:
-        """Says whether requests need a key."""
-        return bool(self.api_keys or self.read_keys)
+    def keys(self) -> list[Key]:
+        """Returns every key. If there are none, requests need none."""
+        return _keys_in(vars(self))
 
     @property
     def kill_after_seconds(self) -> float:

@@ -11,9 +11,7 @@ import asyncio
 import logging
 import math
 import os
-import shutil
 import socket
-import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,9 +19,10 @@ from typing import Any
 
 import psutil
 
-from tailcast.runtime.channel import Channel, ChannelClosedError, Header
+from tailcast.runtime.channel import Channel, ChannelClosedError, CrashedError, Header
 from tailcast.runtime.logs import logged_ids
 from tailcast.runtime.process import child_command
+from tailcast.runtime.scratch import remove
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +39,10 @@ class ChildStartError(Exception):
 
 class ChildLostError(Exception):
     """The child died, or was killed, after it had acknowledged the request."""
+
+
+class ChildCrashError(ChildLostError):
+    """The child crashed in compiled code, as a damaged file can make it."""
 
 
 class TimeLimitError(ChildLostError):
@@ -60,7 +63,6 @@ class Child:
         self.channel, self.process = Channel(connection), process
         self._direct_child = process  # only a direct child can be reaped here
         self.temporary_folder: str | None = None  # known once the child is ready
-        self.busy_seconds = 0.0  # the total time that its requests have taken
 
     async def submit(self, request: Header, body: bytes) -> None:
         """Waits until the child is ready, sends the request, and waits for its acknowledgement."""
@@ -94,7 +96,7 @@ class Child:
         self.kill()
         code = self._direct_child.wait() if self._direct_child else None
         if self.temporary_folder:
-            shutil.rmtree(self.temporary_folder, ignore_errors=True)
+            remove(self.temporary_folder)
         return "was lost" if code is None else f"ended with code {code}"
 
 
@@ -149,12 +151,14 @@ class ChildPool:
         repeated, because it may be what killed the child.
         """
         child = await self._submit(request, body, seconds)
-        began = time.monotonic()
         watchdog = asyncio.create_task(_kill_above(child, max_bytes))
         try:
             result = await _receive_result(child, seconds, on_part)
         except (ChannelClosedError, TimeoutError) as error:
             message = f"A process for {self.purpose} {child.stop()}"
+            if isinstance(error, CrashedError):
+                log.error("A process for %s crashed: %s", self.purpose, error)
+                raise ChildCrashError(message) from None
             if isinstance(error, TimeoutError):
                 raise TimeLimitError(message) from None
             raise (MemoryLimitError if watchdog.done() else ChildLostError)(message) from None
@@ -163,7 +167,6 @@ class ChildPool:
             raise
         finally:
             watchdog.cancel()
-        child.busy_seconds += time.monotonic() - began
         if len(self._idle) < self.max_idle and self.is_reusable(child, result):
             self._idle.append(child)
         else:

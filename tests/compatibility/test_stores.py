@@ -109,8 +109,13 @@ def test_an_old_store_opens_whole_and_its_work_goes_on(name, database_url, tmp_p
     restore(name, tmp_path, database_url)
     answers = answers_of(name)
     waiting, repeats = answers.pop("waiting", []), answers.pop("repeats", [])
-    with Api(tmp_path, database_url=database_url) as server:
+    keys = {"api_keys": "old", "read_keys": "old-read", "workspace_keys": "team=new"}
+    with Api(tmp_path, database_url=database_url, **keys) as server:
         client = server.client
+        for url in (url for url in answers if url.count("/") == 3):
+            assert client.get(url, headers={"Authorization": "Bearer old-read"}).is_success
+            problem(client.get(url, headers={"Authorization": "Bearer new"}), 404)
+        client.headers["Authorization"] = "Bearer old"
         for url, then in answers.items():
             assert_holds(client.fetch(url), then, url, NEAR if "?" in url else None)
         for job in waiting:

@@ -16,6 +16,7 @@ from tailcast.models.base import DataError
 from tailcast.readers.content import Content
 from tailcast.readers.files import read_file
 from tailcast.readers.options import FileOptions, TooLargeError
+from tailcast.runtime.scratch import NoRoomError, naming_lack_of_room
 from tests.support.reading import in_small_pieces, read
 
 TIME = pd.date_range("2000", periods=3000, freq="h")
@@ -178,7 +179,7 @@ def test_a_full_disk_is_not_taken_for_a_damaged_archive(tmp_path, monkeypatch):
     packed = Content(gzip.compress(table().encode()), scratch=tmp_path)
     with open("/dev/full", "wb", buffering=0) as full:
         monkeypatch.setattr("tempfile.NamedTemporaryFile", lambda **_: full)
-        with pytest.raises(TooLargeError, match="no room"):
+        with pytest.raises(NoRoomError), naming_lack_of_room():
             read_file(packed, FileOptions())
 
 

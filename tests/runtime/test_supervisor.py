@@ -84,8 +84,7 @@ def only_run(marker):
 
 def assert_cleared_away(marker):
     pid, folder = only_run(marker)
-    assert not folder.parent.exists()
-    wait_until(lambda: not psutil.pid_exists(pid), 10)
+    wait_until(lambda: not psutil.pid_exists(pid) and not folder.parent.exists(), 10)
 
 
 def test_a_child_is_reused_until_the_pool_is_closed(pool, marker):
@@ -95,8 +94,8 @@ def test_a_child_is_reused_until_the_pool_is_closed(pool, marker):
 
 
 def test_a_child_that_is_not_reusable_is_replaced(pool):
-    pool.is_reusable = lambda child, result: child.busy_seconds < 0.3
-    first = run(pool, {"sleep": 0.3})["pid"]
+    pool.is_reusable = lambda child, result: not result["held"]
+    first = run(pool, {"bytes": 1})["pid"]
     assert run(pool)["pid"] != first
     wait_until(lambda: not psutil.pid_exists(first), 10)
 

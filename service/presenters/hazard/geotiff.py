@@ -1,6 +1,5 @@
 """Writes a grid's projection as a cloud-optimised GeoTIFF, in latitude and longitude."""
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from tailcast.models.arrays import Floats, Ints
 from tailcast.models.base import DataError
 from tailcast.models.projections.result import DatasetProjection, Setting
 from tailcast.models.records.places import EARTH_KM, Places, centred_longitudes
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.service.presenters.climates import periods_of
 from tailcast.service.presenters.hazard.netcdf import LEVEL_MEANINGS
 from tailcast.service.presenters.hazard.stored import columns_of
@@ -66,7 +66,7 @@ def dataset_geotiff(subject: Subject[DatasetProjection], query: GridQuery) -> It
     }
     storage = {"compress": "deflate", "bigtiff": "if_safer"}
     with (
-        tempfile.TemporaryDirectory(prefix="tailcast-") as folder,
+        scratch_folder() as folder,
         rasterio.Env(GDAL_CACHEMAX=2**26),
     ):
         plain, path = Path(folder, "plain.tif"), Path(folder, "export.tif")

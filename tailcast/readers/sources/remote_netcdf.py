@@ -1,13 +1,11 @@
 """Opens a NetCDF file in a bucket: NetCDF-4 by ranges, and any other from a temporary copy."""
 
 import io
-import tempfile
 import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import h5netcdf
@@ -17,6 +15,7 @@ from tailcast.readers.content import Content
 from tailcast.readers.sources import netcdf_files
 from tailcast.readers.sources.array_file import Groups, as_damage
 from tailcast.readers.sources.buckets import Bucket
+from tailcast.runtime.scratch import scratch_folder
 from tailcast.runtime.urls import Location
 
 _SHORTEST_BYTES, _LONGEST_BYTES, _KEPT_BYTES = 2**16, 2**22, 2**24
@@ -38,7 +37,7 @@ def opened(title: str, location: Location) -> Iterator[Groups]:
                 root = stack.enter_context(file)
                 groups = netcdf_files.groups_of(title, root, "/", _attributes, layout)
             else:
-                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                folder = stack.enter_context(scratch_folder())
                 stream.seek(0)
                 copy = Content(b"", folder).derived(iter(partial(stream.read, _LONGEST_BYTES), b""))
                 groups = stack.enter_context(netcdf_files.opened(title, copy))

@@ -184,19 +184,16 @@ def test_a_fork_server_is_replaced_again_while_its_children_live(server, client,
 
 
 def test_processes_that_cannot_start_are_not_tried_for_ever(tmp_path):
-    # An answering child ends as it is forked, and a reading one as it starts.
+    # An answering child ends as it is forked.
     failing = (
         "import os; parent = os.getpid(); "
-        "os.register_at_fork(after_in_child=lambda: os.getppid() == parent or os._exit(1)); "
-        "'tailcast.readers.child' in sys.orig_argv and os._exit(7)"
+        "os.register_at_fork(after_in_child=lambda: os.getppid() == parent or os._exit(1))"
     )
     with Api(tmp_path, environment=with_sitecustomize(tmp_path, failing)) as server:
         assert "No process" in problem(server.client.get(f"/v1/fits/{'0' * 32}"), 503)
         upload = server.client.post("/v1/series", content=gzip.compress(b"2020-01-01,1\n"))
-        assert (upload.status_code, upload.json()["code"]) == (500, "internal_error")
-    log = server.log.read_text()
-    assert log.count("for answers was lost before it took its request") == 2
-    assert log.count("for reading ended with code 7 before it took its request") == 2
+        assert "No process" in problem(upload, 503)
+    assert server.log.read_text().count("for answers was lost before it took its request") == 4
 
 
 @pytest.mark.parametrize("form", ["csv", "json", "parquet"])

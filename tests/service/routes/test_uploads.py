@@ -1,21 +1,17 @@
 import gzip
 import json
 import socket
-from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
-import psutil
 import pytest
 
 from tailcast.readers.options import MOST_BYTES_SENT, MOST_BYTES_UNPACKED
 from tests.support import records
 from tests.support.client import problem
-from tests.support.servers import wait_until
 from tests.support.shared import shared_file
 
 FORECAST = ("forecasts", {"bands": None, "track_record": False, "model": {"type": "calibrated"}})
 PEAKS = ("fits", {"model": {"type": "gpd", "threshold": {"quantile": 0.9}, "decluster": 1}})
-FOR_A_CHILD = gzip.compress(b"2020-01-01,1\n")  # small text is read in the API itself
 SUITS = {
     **dict.fromkeys(
         [
@@ -199,28 +195,6 @@ def test_minutes_are_not_extended_by_hours(api, stored, added):
     url = f"/v1/series/{old['id']}/extend"
     refusal = api.post(url, content=f"date,Sunshine ({added})\n2020-01-03,7\n")
     assert f"is in '{stored}' and the new rows in '{added}'" in problem(refusal)
-
-
-def spare_reader(server):
-    for _ in range(2):  # the first may end a working life
-        assert server.client.upload(FOR_A_CHILD)["count"] == 1
-    (reader,) = (child for child in server.children() if "readers.child" in str(child.cmdline()))
-    return reader
-
-
-def test_the_reading_process_is_kept_for_the_next_file_and_replaced_if_it_dies(server):
-    (first := spare_reader(server)).kill()
-    wait_until(lambda: first.status() == psutil.STATUS_ZOMBIE)
-    assert spare_reader(server) == spare_reader(server) != first
-
-
-def test_a_file_that_a_dying_process_never_took_is_not_called_damaged(server):
-    (dying := spare_reader(server)).suspend()  # its pipes are still open, as they are while it dies
-    with ThreadPoolExecutor(1) as threads:
-        upload = threads.submit(server.client.upload, FOR_A_CHILD)
-        wait([upload], timeout=0.5)
-        dying.kill()
-        assert upload.result()["count"] == 1
 
 
 def test_a_body_past_its_limit_is_refused_before_it_is_sent(server):
