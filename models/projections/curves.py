@@ -162,12 +162,15 @@ def levels_in(
     """
     found: dict[object, Floats] = {}
     in_baseline, rows = cache(partial(under, posterior)), []
+    standard = in_baseline((baselines or climates)[0]).standard_levels(1 / periods)
     for climate, baseline in zip(climates, baselines or climates, strict=True):
         # The scenarios share their past.
         key = climate.covariate, climate.year, baseline.covariate, baseline.year
         if key not in found:
             before = None if baseline == climate else in_baseline(baseline)
-            found[key] = under(posterior, climate).levels(1 / periods, confidence, before)
+            is_kept = baselines and not before
+            mixture = in_baseline(climate) if is_kept else under(posterior, climate)
+            found[key] = mixture.levels(1 / periods, confidence, before, standard)
             if before and (own := is_unchanged(posterior, climate, baseline)).any():
                 found[key][own, :, CHANGE] = 0
                 found[key][..., CHANGE_LOWER] = found[key][..., CHANGE:].min(axis=2)

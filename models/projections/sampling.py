@@ -195,8 +195,8 @@ class _Standardised:
         growth = steps[:, LOG_SCALE] = np.clip(steps[:, LOG_SCALE], -WIDEST, WIDEST)
         own_step = factor[:, LOCATION, LOCATION, None] * points.student[LOCATION]
         steps[:, LOCATION] += own_step * np.exp(growth)
+        heights = self.likelihoods.at(np.flatnonzero(sites), centre, steps)
         draws = centre[:, :, None] + steps
-        heights = self.likelihoods.at(sites, self.coefficients(draws))
         heights += points.log_weights + growth
         off = draws - self.prior_means[sites, :, None]
         precisions = self.precisions[sites, None]

@@ -19,13 +19,15 @@ from tailcast.models.numerics.distributions.gev import reduce, stretch
 from tailcast.models.numerics.kernels.mixture import (
     LAST_REDUCED,
     REDUCED_RANGE,
-    ROOM_ROWS,
     Draws,
+    Room,
     mixture_chances,
     mixture_changes,
     mixture_exceedances,
     mixture_levels,
+    mixture_standard_levels,
     quantiles_of_rows,
+    room_for,
 )
 
 # What is given of a return level. Results and exports use these names.
@@ -51,8 +53,22 @@ class GevMixture:
     highest: float = np.inf
     floor: Floats | float = -np.inf
 
+    def standard_levels(self, chances: Floats) -> Floats:
+        """Return each draw's (x - location)/scale for S_i(x) = chance, (sites, chances, draws).
+
+        They are the same in every climate, so its `levels` can share them.
+        """
+        found = np.empty((len(self.weights), len(chances), self.weights.shape[1]))
+        draws, room = self._for_kernels()
+        mixture_standard_levels(draws, chances, room, found)
+        return found
+
     def levels(
-        self, chances: Floats, confidence: float = 0.95, baseline: "GevMixture | None" = None
+        self,
+        chances: Floats,
+        confidence: float = 0.95,
+        baseline: "GevMixture | None" = None,
+        standard: Floats | None = None,
     ) -> Floats:
         """Return the `COLUMNS` for each site and chance, shape (sites, chances, 7).
 
@@ -62,11 +78,15 @@ class GevMixture:
 
         `change` is the median of each draw's own level less its level in the `baseline`, which
         holds the same draws in another climate. Without one, it and its limits are 0.
+        `standard` spares the work of `standard_levels`.
         """
         found = np.zeros((len(self.weights), len(chances), len(COLUMNS)))
         draws, room = self._for_kernels()
-        before = baseline._for_kernels()[0][:2] if baseline else (np.empty((0, 0)),) * 2
-        mixture_levels(draws, before, chances, (1 - confidence) / 2, self._bounds, room, found)
+        before = (baseline.location, baseline.scale) if baseline else (np.empty((0, 0)),) * 2
+        before = _contiguous(before[0]), _contiguous(before[1])
+        standard = self.standard_levels(chances) if standard is None else standard
+        tail = (1 - confidence) / 2
+        mixture_levels(draws, before, chances, standard, tail, self._bounds, room, found)
         found[..., LOWER] = np.minimum(found[..., LOWER], found[..., LEVEL])
         found[..., UPPER] = np.maximum(found[..., UPPER], found[..., LEVEL])
         found[..., :CHANGE] = np.maximum(found[..., :CHANGE], self.lowest)
@@ -79,9 +99,8 @@ class GevMixture:
         of S_i(x_i) here over S_i(x_i) in the baseline, where x_i is the draw's own level there.
         """
         found, (draws, room) = np.empty((len(self.weights), len(chances), 4)), self._for_kernels()
-        mixture_changes(
-            draws, baseline._for_kernels()[0], chances, 0.025, self._bounds, room, found
-        )
+        before, standard = baseline._for_kernels()[0], self.standard_levels(chances)
+        mixture_changes(draws, before, chances, standard, 0.025, self._bounds, room, found)
         return found
 
     def exceedances(self, sites: Ints, levels: Floats) -> Floats:
@@ -113,23 +132,23 @@ class GevMixture:
     def chance(self, level: Floats | float) -> Floats:
         """Return S(level), shape (sites,). `level` is one number, or one for each site."""
         found, (draws, room) = np.empty(len(self.weights)), self._for_kernels()
-        mixture_chances(draws, level + np.zeros_like(found), room, found)
+        mixture_chances(draws, level + np.zeros_like(found), self._bounds, room, found)
         return np.where(level < self.lowest, 1.0, np.where(level > self.highest, 0.0, found))
 
     @property
     def _bounds(self) -> tuple[float, float]:
         return float(self.lowest), float(self.highest)
 
-    def _for_kernels(self) -> tuple[Draws, Floats]:
+    def _for_kernels(self) -> tuple[Draws, Room]:
         parts = (self.location, self.scale, self.shape, self.on_bound, self.weights)
         a, b, c, d, e = map(_contiguous, parts)
         floor = self.floor if isinstance(self.floor, np.ndarray) else np.full(e.shape, self.floor)
-        return (a, b, c, d, e, _contiguous(floor)), np.empty((ROOM_ROWS, self.weights.shape[1]))
+        return (a, b, c, d, e, _contiguous(floor)), room_for(self.weights.shape[1])
 
 
 def weighted_quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
     """Return where each row's cumulative weight reaches each share, shape (rows, shares)."""
-    found, room = np.empty((len(values), len(shares))), np.empty((ROOM_ROWS, values.shape[1]))
+    found, room = np.empty((len(values), len(shares))), room_for(values.shape[1])
     quantiles_of_rows(_contiguous(values), _contiguous(weights), np.array(shares), room, found)
     return found
 

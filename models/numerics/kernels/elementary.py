@@ -1,10 +1,13 @@
 """Gives exp and log without branches or calls, so that a loop over observations vectorises."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from tailcast.models.numerics.kernels.jit import inlined
+
+_Real = TypeVar("_Real", float, np.float32)
 
 _LN2 = math.log(2.0)
 # e^700 is about 1e304, just inside the range of a double.
@@ -17,7 +20,7 @@ _ATANH_SERIES = tuple(2.0 / n for n in range(19, 0, -2))
 
 
 @inlined
-def horner(coefficients: tuple[float, ...], x: float) -> float:
+def horner(coefficients: tuple[_Real, ...], x: _Real) -> _Real:
     """Evaluate a polynomial whose coefficients come highest power first."""
     total = coefficients[0]
     for index in range(1, len(coefficients)):

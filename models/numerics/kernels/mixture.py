@@ -1,15 +1,19 @@
 """Computes return levels and exceedance probabilities of a weighted mixture of GEVs.
 
-`distributions.mixture` has the equations. `scratch` is working space, shape (ROOM_ROWS, draws).
+`distributions.mixture` has the equations. A `Room` is working space.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tailcast.models.arrays import Floats, Ints
+from tailcast.models.arrays import Floats, Ints, Singles
+from tailcast.models.numerics.kernels import single
 from tailcast.models.numerics.kernels.elementary import exp, horner, log
 from tailcast.models.numerics.kernels.jit import entry, inlined, kernel
+from tailcast.models.numerics.kernels.single import ONE, ZERO, Single, at_least, at_most
 
 # The reduced variate of the 1,000-year return level. Beyond it, a bounded GEV goes on as a Gumbel.
 LAST_REDUCED = -math.log(-math.log1p(-1e-3))
@@ -24,17 +28,40 @@ _SMALLEST_BASE, _LOWEST_REDUCED = 1e-300, -30.0
 _HIGHEST_REDUCED = 690.0  # so that no probability rounds to zero: e^-690 is about 1e-300
 REDUCED_RANGE = (_LOWEST_REDUCED, _HIGHEST_REDUCED)
 _MOST_STEPS = 200
-# On the Gumbel scale. Newton's last step then leaves about the square of it.
-_TOLERANCE = 1e-3
-# The rows of the scratch space.
-_SHAPE, _LAST_Z, _LAST_SLOPE, _OWN, _VALUES, _WEIGHTS = range(6)
-_Z, _CHANGES, _BINS, _HISTOGRAM, _BIN_VALUES, _BIN_WEIGHTS, _CHANCES = range(6, 13)
-ROOM_ROWS = 13
-# A histogram has a bin for this many draws, and spans this many mean deviations.
-_DRAWS_A_BIN, _SPAN = 8, 8.0
+# On the Gumbel scale. Halley's last step then leaves about the cube of it.
+_TOLERANCE = 1e-2
+# In single precision, 1 + shape z stays above 0, and z finite.
+_LOWEST_PRODUCT, _LARGEST_Z = Single(-1.0 + 1e-7), Single(1e30)
+# Past these reduced variates, a draw adds all or nothing to any probability that is asked for.
+_LOWEST, _HIGHEST = Single(-4.0), Single(40.0)
+# The rows of a room's doubles, and of its singles.
+_SHAPE, _LAST_Z, _LAST_SLOPE, _OWN, _VALUES, _WEIGHTS, _CHANGES, _CHANCES = range(8)
+_XI, _OVER_XI, _Z_LAST, _OVER_LAST_SLOPE, _Z_FLOOR, _WET_WEIGHT, _OVER_SCALE = range(7)
+_Z, _RATE, _SLOPE, _BEND = range(7, 11)
+# A histogram has so many bins, and spans so many mean deviations.
+_BINS, _SPAN = 256, 8.0
 
 # Location, scale, shape, share on the bound, weight and floor: each (sites, draws), or one's row.
 Draws = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
+
+
+class Room(NamedTuple):
+    """Holds the kernels' working space, for one site at a time."""
+
+    doubles: Floats  # (rows, draws)
+    singles: Singles  # (rows, draws) for the search for a predictive level
+    histogram: Floats  # (bins,) the weight in each
+    bins: NDArray[np.uint32]  # (draws,) each draw's bin
+    # A bin's draws are a chain from its last one back. They count from 1, and 0 ends the chain.
+    last: NDArray[np.uint32]  # (bins,)
+    previous: NDArray[np.uint32]  # (draws,)
+
+
+def room_for(draws: int) -> Room:
+    """Return the working space for sites with so many draws."""
+    rows = np.empty((_CHANCES + 1, draws)), np.empty((_BEND + 1, draws), Single)
+    links = (np.empty(count, np.uint32) for count in (draws, _BINS, draws))
+    return Room(*rows, np.empty(_BINS), *links)
 
 
 @inlined
@@ -59,50 +86,89 @@ def _prepare(shapes: Floats, scratch: Floats) -> None:
 
 
 @kernel
-def _own_levels(
-    draws: Draws, chance: float, lowest: float, highest: float, scratch: Floats
-) -> None:
-    """Store each draw's own level with that probability of exceedance, and its z."""
-    location, scale, _, dry, _, floor = draws
-    own, shapes, standard = scratch[_OWN], scratch[_SHAPE], scratch[_Z]
-    reduced = -math.log(-math.log1p(-chance))
-    for i in range(len(own)):
-        own[i] = reduced
+def _standard_levels(draws: Draws, chance: float, scratch: Floats, found: Floats) -> None:
+    """Fill `found` with each draw's z that has this probability of exceedance, or -1e300 if dry."""
+    _, _, _, dry, _, floor = draws
+    shapes, reduced = scratch[_SHAPE], -math.log(-math.log1p(-chance))
+    for i in range(len(found)):
+        found[i] = reduced
     if dry[0] > 0.0:
-        for i in range(len(own)):
+        for i in range(len(found)):
             rest = (chance - dry[i]) / (1.0 - dry[i])
-            own[i] = -math.log(-math.log1p(-rest)) if rest > 0.0 else 1e300
-    for i in range(len(own)):
-        within = min(own[i], LAST_REDUCED) if shapes[i] < 0.0 else own[i]
-        z = (exp(shapes[i] * within) - 1.0) / shapes[i] + scratch[_LAST_SLOPE, i] * (
-            own[i] - within
-        )
-        standard[i], own[i] = z, min(location[i] + scale[i] * z, highest)
-        if z < floor[i]:
-            standard[i], own[i] = -1e300, lowest
+            found[i] = -math.log(-math.log1p(-rest)) if rest > 0.0 else 1e300
+    for i in range(len(found)):
+        within = min(found[i], LAST_REDUCED) if shapes[i] < 0.0 else found[i]
+        z = (exp(shapes[i] * within) - 1.0) / shapes[i]
+        z += scratch[_LAST_SLOPE, i] * (found[i] - within)
+        found[i] = -1e300 if z < floor[i] else z
 
 
 @kernel
-def _chance_and_density(draws: Draws, level: float, scratch: Floats) -> tuple[float, float]:
-    """Return the mixture's probability of exceeding `level`, and its density there."""
-    location, scale, _, dry, weight, floor = draws
-    shapes, last_z, last_slope = scratch[_SHAPE], scratch[_LAST_Z], scratch[_LAST_SLOPE]
-    rates, slopes = scratch[_VALUES], scratch[_WEIGHTS]
+def _own_levels(draws: Draws, standard: Floats, lowest: float, highest: float, own: Floats) -> None:
+    """Fill `own` with each draw's level at its z in `standard`."""
+    location, scale = draws[0], draws[1]
+    for i in range(len(own)):
+        level = location[i] + scale[i] * standard[i]
+        own[i] = lowest if standard[i] == -1e300 else highest if level > highest else level
+
+
+@kernel
+def _prepare_search(draws: Draws, room: Room) -> tuple[float, float]:
+    """Store what `_exceedance` needs of each draw. Return the mean scale and share on the bound."""
+    _, scale, shape, dry, weight, floor = draws
+    rows, unit, on_bound = room.singles, 0.0, 0.0
     for i in range(len(weight)):
-        own = (level - location[i]) / scale[i]
-        z = max(own, floor[i])
-        within = min(z, last_z[i])
-        base = max(1.0 + shapes[i] * within, _SMALLEST_BASE)
-        rates[i] = log(base) / shapes[i] + (z - within) / last_slope[i]
-        slopes[i] = base * scale[i] if own >= floor[i] else 1e300
+        unit += weight[i] * scale[i]
+        on_bound += weight[i] * dry[i]
     for i in range(len(weight)):
-        rates[i] = exp(-max(rates[i], _LOWEST_REDUCED))
-    chance, density = 0.0, 0.0
+        room.doubles[_CHANCES, i] = 1.0 / scale[i]
     for i in range(len(weight)):
-        own = _chance_of_rate(rates[i])
-        chance += weight[i] * (dry[i] + (1.0 - dry[i]) * own)
-        density += weight[i] * (1.0 - dry[i]) * (1.0 - own) * rates[i] / max(slopes[i], 1e-300)
-    return chance, density
+        rows[_OVER_SCALE, i] = unit * room.doubles[_CHANCES, i]
+    for i in range(len(weight)):
+        rows[_WET_WEIGHT, i] = weight[i] * (1.0 - dry[i])
+    for i in range(len(weight)):
+        rows[_Z_FLOOR, i] = at_least(Single(floor[i]), -_LARGEST_Z)
+    for i in range(len(weight)):
+        rows[_XI, i] = shape[i] if abs(shape[i]) > _SMALLEST_SHAPE else _SMALLEST_SHAPE
+    for i in range(len(weight)):
+        xi = rows[_XI, i]
+        rows[_OVER_XI, i], rise = ONE / xi, single.expm1(xi * Single(LAST_REDUCED))
+        rows[_Z_LAST, i] = rise / xi if xi < ZERO else _LARGEST_Z
+    for i in range(len(weight)):
+        rows[_OVER_LAST_SLOPE, i] = single.exp(-rows[_XI, i] * Single(LAST_REDUCED))
+    return unit, on_bound
+
+
+@kernel
+def _exceedance(location: Floats, level: float, room: Room) -> tuple[float, float, float]:
+    """Return S at `level` without the share on the bound, -S' and -S'', for x in mean scales.
+
+    With the rate r = exp(-h), a draw has -S' = exp(-r) r h' and -S'' = -S' ((r - 1) h' + h''/h'),
+    and h''/h' = -shape h' below its Gumbel tail. Only z needs double precision, for an offset.
+    """
+    rows, inverse_scales = room.singles, room.doubles[_CHANCES]
+    standard, rates, slopes, bends = rows[_Z], rows[_RATE], rows[_SLOPE], rows[_BEND]
+    for i in range(len(location)):
+        standard[i] = (level - location[i]) * inverse_scales[i]
+    for i in range(len(location)):
+        z = at_least(at_most(standard[i], _LARGEST_Z), rows[_Z_FLOOR, i])
+        within = at_most(z, rows[_Z_LAST, i])
+        product = at_least(rows[_XI, i] * within, _LOWEST_PRODUCT)
+        beyond = (z - within) * rows[_OVER_LAST_SLOPE, i]
+        rates[i] = single.log1p(product) * rows[_OVER_XI, i] + beyond
+        slope = rows[_OVER_SCALE, i] / (ONE + product)
+        slopes[i] = slope if z == standard[i] else ZERO
+        bends[i] = ONE + (rows[_XI, i] if z == within else ZERO)
+    for i in range(len(location)):
+        rates[i] = single.exp(-at_most(at_least(rates[i], _LOWEST), _HIGHEST))
+    chance, density, bend = ZERO, ZERO, ZERO
+    for i in range(len(location)):
+        weight, own = rows[_WET_WEIGHT, i], -single.expm1(-rates[i])
+        own_density = weight * (ONE - own) * rates[i] * slopes[i]
+        chance += weight * own
+        density += own_density
+        bend += own_density * slopes[i] * (rates[i] - bends[i])
+    return float(chance), float(density), float(bend)
 
 
 @kernel
@@ -133,26 +199,49 @@ def _own_chances(
 
 
 @kernel
-def _predictive_level(
-    draws: Draws, chance: float, start: float, highest: float, scratch: Floats
-) -> float:
-    """Solve for the mixture's level by Newton's method on the Gumbel scale, within a bracket."""
+def _range(values: Floats) -> tuple[float, float]:
     low, high = np.inf, -np.inf
-    for own in scratch[_OWN]:
-        low, high = min(low, own), max(high, own)
-    if high >= highest and _chance_and_density(draws, highest, scratch)[0] >= chance:
+    for value in values:
+        low, high = value if value < low else low, value if value > high else high
+    return low, high
+
+
+@kernel
+def _predictive_level(
+    draws: Draws,
+    means: tuple[float, float],
+    chance: float,
+    start: float,
+    highest: float,
+    room: Room,
+) -> float:
+    """Solve for the mixture's level by Halley's method on the Gumbel scale, within a bracket.
+
+    The equation is g(x) = ln(R) - ln(-ln(1 - chance)) = 0 for R = -ln(1 - S(x)), and a step is
+    -(g/g')/(1 - g g''/(2 g'^2)). The draws' own levels are the bracket, if one is needed.
+    """
+    (unit, on_bound), location, own = means, draws[0], room.doubles[_OWN]
+    has_floor = draws[5][0] > -np.inf
+    low, high = _range(own) if has_floor or highest < np.inf else (-np.inf, np.inf)
+    if high >= highest < np.inf and on_bound + _exceedance(location, highest, room)[0] >= chance:
         return highest
-    if draws[5][0] > -np.inf and _chance_and_density(draws, low, scratch)[0] <= chance:
+    if has_floor and on_bound + _exceedance(location, low, room)[0] <= chance:
         return low
     wanted, level = math.log(-math.log1p(-chance)), start
     for _ in range(_MOST_STEPS):
-        exceedance, density = _chance_and_density(draws, level, scratch)
+        exceedance, density, bend = _exceedance(location, level, room)
+        exceedance = min(on_bound + exceedance, 1.0)
         low, high = (level, high) if exceedance > chance else (low, level)
-        rate = -math.log1p(-min(exceedance, 1.0))
+        rate, hazard = -math.log1p(-exceedance), density / (1.0 - exceedance)
         miss = math.log(rate) - wanted
-        stepped = level + miss * rate * (1.0 - exceedance) / density
-        if abs(miss) < _TOLERANCE and low <= stepped <= high:
+        correction = 0.5 * miss * (rate * (1.0 - bend / (density * hazard)) - 1.0)
+        is_near = abs(correction) < 0.5
+        stepped = level + unit * miss * rate / hazard / (1.0 - correction if is_near else 1.0)
+        if max(abs(miss), abs(correction)) < _TOLERANCE and low <= stepped <= high:
             return stepped
+        if high - low == np.inf and not (is_near and low < stepped < high):
+            least, most = _range(own)
+            low, high = max(low, least), min(high, most)
         level = stepped if low < stepped < high else 0.5 * (low + high)
         if not low < level < high:
             break
@@ -160,23 +249,19 @@ def _predictive_level(
 
 
 @kernel
-def _quantile(own: Floats, weight: Floats, share: float, sign: float, scratch: Floats) -> float:
-    """Return the value with `share` of the weight above it (`sign` 1) or below it (`sign` -1).
+def _select(values: Floats, weights: Floats, share: float) -> float:
+    """Return the value with `share` of the weight above it. Both arrays are overwritten.
 
     This is Hoare's selection. Each round keeps one side of a pivot, with no branch to mispredict.
     """
-    values, weights, count = scratch[_VALUES], scratch[_WEIGHTS], len(own)
-    for i in range(count):
-        values[i], weights[i] = sign * own[i], weight[i]
+    count = len(values)
     while True:
-        # The largest of three lies toward the tail that is wanted, so less is kept.
-        pivot = max(values[count // 2], values[count // 3], values[count - 1])
-        above, equal = 0.0, 0.0
+        pivot, above, equal = values[count // 2], 0.0, 0.0
         for i in range(count):
             above += weights[i] if values[i] > pivot else 0.0
             equal += weights[i] if values[i] == pivot else 0.0
         if above <= share <= above + equal:
-            return float(sign * pivot)
+            return float(pivot)
         side, kept = 1.0 if share < above else -1.0, 0
         share -= 0.0 if share < above else above + equal
         for i in range(count):
@@ -184,73 +269,84 @@ def _quantile(own: Floats, weight: Floats, share: float, sign: float, scratch: F
             values[kept], weights[kept] = value, weights[i]
             kept += side * value > side * pivot
         if kept == 0:
-            return float(sign * pivot)
+            return float(pivot)
         count = kept
 
 
 @kernel
-def _sort_into_bins(own: Floats, weight: Floats, scratch: Floats) -> None:
-    """Store each draw's bin and each bin's weight, so that a quantile needs only one bin."""
-    count = max(len(own) // _DRAWS_A_BIN, 1)
-    bins, histogram, mean, deviation = scratch[_BINS], scratch[_HISTOGRAM, :count], 0.0, 0.0
+def _sort_into_bins(own: Floats, weight: Floats, room: Room) -> None:
+    """Store each bin's weight and chain of draws, so that a quantile needs only one bin."""
+    _, _, histogram, bins, last, previous = room
+    mean, deviation = 0.0, 0.0
     for i in range(len(own)):
         mean += weight[i] * own[i]
     for i in range(len(own)):
         deviation += weight[i] * abs(own[i] - mean)
-    per_unit = count / (_SPAN * deviation)
+    per_unit = _BINS / (_SPAN * deviation)
     for i in range(len(own)):
-        at = (own[i] - mean) * per_unit + count / 2
-        bins[i] = np.floor(min(at, count - 1.0)) if at > 0.0 else 0.0  # NaN too
-    for k in range(count):
-        histogram[k] = 0.0
+        at = Single((own[i] - mean) * per_unit + _BINS / 2)
+        bins[i] = np.int32(at_most(at_least(at, ZERO), Single(_BINS - 1)))
+    for k in range(_BINS):
+        histogram[k], last[k] = 0.0, 0
     for i in range(len(own)):
-        histogram[np.uint32(bins[i])] += weight[i]
+        k = bins[i]
+        histogram[k] += weight[i]
+        previous[i], last[k] = last[k], i + 1
 
 
 @kernel
-def _median(own: Floats, weight: Floats, scratch: Floats) -> float:
-    _sort_into_bins(own, weight, scratch)
-    return _within_bin(own, weight, 0.5, 1.0, scratch)
+def _quantile(own: Floats, weight: Floats, share: float, sign: float, room: Room) -> float:
+    """Return the value with `share` of the weight above it (`sign` 1) or below it (`sign` -1).
+
+    The draws must have been sorted into bins.
+    """
+    histogram, values, weights = room.histogram, room.doubles[_VALUES], room.doubles[_WEIGHTS]
+    chosen, step = (_BINS - 1, -1) if sign > 0 else (0, 1)
+    while histogram[np.uint64(chosen)] <= share and 0 <= chosen + step < _BINS:
+        share, chosen = share - histogram[np.uint64(chosen)], chosen + step
+    link, kept = room.last[chosen], 0
+    while link:
+        i = np.uint64(link - 1)
+        values[kept], weights[kept] = sign * own[i], weight[i]
+        link, kept = room.previous[i], kept + 1
+    return sign * _select(values[:kept], weights[:kept], share) if kept else np.nan
+
+
+@kernel
+def _median(own: Floats, weight: Floats, room: Room) -> float:
+    _sort_into_bins(own, weight, room)
+    return _quantile(own, weight, 0.5, 1.0, room)
 
 
 @kernel
 def _median_and_limits(
-    own: Floats, weight: Floats, tail: float, scratch: Floats
+    own: Floats, weight: Floats, tail: float, room: Room
 ) -> tuple[float, float, float]:
     """Return the weighted median, and the values with `tail` of the weight below and above them."""
-    _sort_into_bins(own, weight, scratch)
-    return (
-        _within_bin(own, weight, 0.5, 1.0, scratch),
-        _within_bin(own, weight, tail, -1.0, scratch),
-        _within_bin(own, weight, tail, 1.0, scratch),
-    )
-
-
-@kernel
-def _within_bin(own: Floats, weight: Floats, share: float, sign: float, scratch: Floats) -> float:
-    """Return what `_quantile` would, from the draws of the one bin that holds it."""
-    histogram = scratch[_HISTOGRAM, : max(len(own) // _DRAWS_A_BIN, 1)]
-    chosen, step = (len(histogram) - 1, -1) if sign > 0 else (0, 1)
-    while histogram[chosen] <= share and 0 <= chosen + step < len(histogram):
-        share, chosen = share - histogram[chosen], chosen + step
-    bins, values, weights, kept = scratch[_BINS], scratch[_BIN_VALUES], scratch[_BIN_WEIGHTS], 0
-    wanted = float(chosen)
-    for i in range(len(own)):
-        if bins[i] == wanted:
-            values[kept], weights[kept] = own[i], weight[i]
-            kept += 1
-    return _quantile(values[:kept], weights[:kept], share, sign, scratch) if kept else np.nan
+    median = _median(own, weight, room)
+    return median, _quantile(own, weight, tail, -1.0, room), _quantile(own, weight, tail, 1.0, room)
 
 
 @kernel
 def _own_changes(
-    location: Floats, scale: Floats, lowest: float, highest: float, scratch: Floats
+    other: tuple[Floats, Floats], standard: Floats, lowest: float, highest: float, scratch: Floats
 ) -> None:
-    """Store each draw's own level, less the one that it has with this location and scale."""
-    own, standard, changes = scratch[_OWN], scratch[_Z], scratch[_CHANGES]
+    """Store each draw's own level, less the one that it has with the `other` location and scale."""
+    (location, scale), own, changes = other, scratch[_OWN], scratch[_CHANGES]
     for i in range(len(own)):
-        before = min(location[i] + scale[i] * standard[i], highest)
-        changes[i] = max(own[i], lowest) - max(before, lowest)
+        before = location[i] + scale[i] * standard[i]
+        before = lowest if before < lowest else highest if before > highest else before
+        changes[i] = (lowest if own[i] < lowest else own[i]) - before
+
+
+@entry
+def mixture_standard_levels(sites: Draws, chances: Floats, room: Room, standard: Floats) -> None:
+    """Fill `standard`, of (sites, chances, draws), as `GevMixture.standard_levels` says."""
+    for site in range(len(standard)):
+        draws = _of_site(sites, site)
+        _prepare(draws[2], room.doubles)
+        for k in range(len(chances)):
+            _standard_levels(draws, chances[k], room.doubles, standard[site, k])
 
 
 @entry
@@ -258,9 +354,10 @@ def mixture_levels(
     sites: Draws,
     baseline: tuple[Floats, Floats],
     chances: Floats,
+    standard: Floats,
     tail: float,
     bounds: tuple[float, float],
-    scratch: Floats,
+    room: Room,
     levels: Floats,
 ) -> None:
     """Fill `levels`, of (sites, chances, 7), as `GevMixture.levels` says.
@@ -268,20 +365,30 @@ def mixture_levels(
     `baseline` holds the draws' locations and scales in another climate, or has no rows. `tail` is
     the weight beyond each limit.
     """
-    lowest, highest = bounds
+    (lowest, highest), own, changes = bounds, room.doubles[_OWN], room.doubles[_CHANGES]
     for site in range(len(levels)):
-        draws = _of_site(sites, site)
-        _prepare(draws[2], scratch)
+        draws, found = _of_site(sites, site), levels[site]
+        means = _prepare_search(draws, room)
+        before = (baseline[0][site], baseline[1][site]) if len(baseline[0]) else draws[:2]
+        # A mere shift changes the levels of all periods alike.
+        unlike = int(lowest > -np.inf or highest < np.inf)
+        for i in range(len(own)):
+            unlike += before[1][i] != draws[1][i]
+        change = 0.0, 0.0, 0.0
         for k in range(len(chances)):
-            _own_levels(draws, chances[k], lowest, highest, scratch)
-            central, lower, upper = _median_and_limits(scratch[_OWN], draws[4], tail, scratch)
-            level = _predictive_level(draws, chances[k], 0.5 * (lower + upper), highest, scratch)
-            found = levels[site, k]
-            found[0], found[1], found[2], found[3] = level, lower, upper, central
-            if len(baseline[0]):
-                _own_changes(baseline[0][site], baseline[1][site], lowest, highest, scratch)
-                change = _median_and_limits(scratch[_CHANGES], draws[4], tail, scratch)
-                found[4], found[5], found[6] = change
+            _own_levels(draws, standard[site, k], lowest, highest, own)
+            central, lower, upper = _median_and_limits(own, draws[4], tail, room)
+            start = 0.5 * (lower + upper)
+            found[k, 0] = _predictive_level(draws, means, chances[k], start, highest, room)
+            found[k, 1], found[k, 2], found[k, 3] = lower, upper, central
+            if len(baseline[0]) and unlike:
+                _own_changes(before, standard[site, k], lowest, highest, room.doubles)
+                change = _median_and_limits(changes, draws[4], tail, room)
+            elif len(baseline[0]) and k == 0:
+                for i in range(len(own)):
+                    changes[i] = draws[0][i] - before[0][i]
+                change = _median_and_limits(changes, draws[4], tail, room)
+            found[k, 4], found[k, 5], found[k, 6] = change
 
 
 @entry
@@ -289,22 +396,23 @@ def mixture_changes(
     sites: Draws,
     baseline: Draws,
     chances: Floats,
+    standard: Floats,
     tail: float,
     bounds: tuple[float, float],
-    scratch: Floats,
+    room: Room,
     changes: Floats,
 ) -> None:
     """Fill `changes`, of (sites, chances, 4), as `GevMixture.changes` says."""
-    lowest, highest = bounds
+    (lowest, highest), scratch = bounds, room.doubles
     own, ratios, earlier = scratch[_OWN], scratch[_CHANCES], scratch[_CHANGES]
     for site in range(len(changes)):
         draws, before = _of_site(sites, site), _of_site(baseline, site)
         _prepare(draws[2], scratch)
         for k in range(len(chances)):
             # From the baseline's side, so that `own` is left with its levels.
-            _own_levels(before, chances[k], lowest, highest, scratch)
-            _own_changes(draws[0], draws[1], lowest, highest, scratch)
-            change, lower, upper = _median_and_limits(scratch[_CHANGES], draws[4], tail, scratch)
+            _own_levels(before, standard[site, k], lowest, highest, own)
+            _own_changes(draws[:2], standard[site, k], lowest, highest, scratch)
+            change, lower, upper = _median_and_limits(scratch[_CHANGES], draws[4], tail, room)
             found = changes[site, k]
             found[0], found[1], found[2] = 0.0 - change, 0.0 - upper, 0.0 - lower
             on_a_bound = 0
@@ -316,10 +424,23 @@ def mixture_changes(
                 _own_chances(draws, own, lowest, highest, scratch, ratios)
                 for i in range(len(own)):
                     ratios[i] = -log(max(ratios[i], 1e-300) / max(earlier[i], 1e-300))
-                found[3] = math.exp(-_median(ratios, draws[4], scratch))
+                found[3] = math.exp(-_median(ratios, draws[4], room))
             else:  # every draw's ratio is the same function of its reduced variate
                 _own_reduced(draws, own, scratch, ratios)
-                found[3] = _chance_of_rate(exp(-_median(ratios, draws[4], scratch))) / chances[k]
+                found[3] = _chance_of_rate(exp(-_median(ratios, draws[4], room))) / chances[k]
+
+
+@kernel
+def _chance(draws: Draws, level: float, bounds: tuple[float, float], scratch: Floats) -> float:
+    """Return the mixture's probability of exceeding `level`, and store each draw's own."""
+    own, mean = scratch[_CHANCES], 0.0
+    _prepare(draws[2], scratch)
+    for i in range(len(own)):
+        scratch[_OWN, i] = level
+    _own_chances(draws, scratch[_OWN], bounds[0], bounds[1], scratch, own)
+    for i in range(len(own)):
+        mean += draws[4][i] * own[i]
+    return min(mean, 1.0)
 
 
 @entry
@@ -329,51 +450,46 @@ def mixture_exceedances(
     levels: Floats,
     tail: float,
     bounds: tuple[float, float],
-    scratch: Floats,
+    room: Room,
     chances: Floats,
 ) -> None:
     """Fill `chances`, of (levels, 3), as `GevMixture.exceedances` says."""
-    own = scratch[_CHANCES]
     for k in range(len(levels)):
-        draws, mean = _of_site(sites, rows[k]), 0.0
-        _prepare(draws[2], scratch)
-        for i in range(len(own)):
-            scratch[_OWN, i] = levels[k]
-        _own_chances(draws, scratch[_OWN], bounds[0], bounds[1], scratch, own)
-        for i in range(len(own)):
-            mean += draws[4][i] * own[i]
-        _, lower, upper = _median_and_limits(own, draws[4], tail, scratch)
-        mean = min(mean, 1.0)
+        draws = _of_site(sites, rows[k])
+        mean = _chance(draws, levels[k], bounds, room.doubles)
+        _, lower, upper = _median_and_limits(room.doubles[_CHANCES], draws[4], tail, room)
         chances[k, 0], chances[k, 1], chances[k, 2] = mean, min(lower, mean), max(upper, mean)
 
 
 @entry
-def mixture_chances(sites: Draws, levels: Floats, scratch: Floats, chances: Floats) -> None:
+def mixture_chances(
+    sites: Draws, levels: Floats, bounds: tuple[float, float], room: Room, chances: Floats
+) -> None:
     """Fill `chances` with each site's probability of exceeding its own entry of `levels`."""
     for site in range(len(levels)):
-        draws = _of_site(sites, site)
-        _prepare(draws[2], scratch)
-        chances[site] = _chance_and_density(draws, levels[site], scratch)[0]
+        chances[site] = _chance(_of_site(sites, site), levels[site], bounds, room.doubles)
 
 
 @entry
 def quantiles_of_rows(
-    values: Floats, weights: Floats, shares: Floats, scratch: Floats, found: Floats
+    values: Floats, weights: Floats, shares: Floats, room: Room, found: Floats
 ) -> None:
     """Fill `found`, of (rows, shares), with the values that have those shares of weight below."""
     for row in range(len(found)):
+        _sort_into_bins(values[row], weights[row], room)
         for k in range(len(shares)):
             sign, beyond = (-1.0, shares[k]) if shares[k] < 0.5 else (1.0, 1.0 - shares[k])
-            found[row, k] = _quantile(values[row], weights[row], beyond, sign, scratch)
+            found[row, k] = _quantile(values[row], weights[row], beyond, sign, room)
 
 
 def compile_mixture() -> None:
     """Call each kernel once, on a single draw."""
-    zeros, ones = np.zeros((1, 1)), np.ones((1, 1))
-    scratch, levels = np.empty((ROOM_ROWS, 1)), np.empty((1, 1, 7))
+    zeros, ones, half = np.zeros((1, 1)), np.ones((1, 1)), np.full(1, 0.5)
+    room, standard, levels = room_for(1), np.empty((1, 1, 1)), np.empty((1, 1, 7))
     draws, bounds = (zeros, ones, zeros, zeros, ones, zeros), (-np.inf, np.inf)
-    mixture_levels(draws, (zeros, ones), np.full(1, 0.5), 0.025, bounds, scratch, levels)
-    quantiles_of_rows(zeros, ones, np.full(1, 0.5), scratch, np.empty((1, 1)))
-    mixture_chances(draws, np.zeros(1), scratch, np.empty(1))
-    mixture_changes(draws, draws, np.full(1, 0.5), 0.025, bounds, scratch, levels)
-    mixture_exceedances(draws, np.zeros(1, int), np.zeros(1), 0.025, bounds, scratch, levels[0])
+    mixture_standard_levels(draws, half, room, standard)
+    mixture_levels(draws, (zeros, ones), half, standard, 0.025, bounds, room, levels)
+    quantiles_of_rows(zeros, ones, half, room, np.empty((1, 1)))
+    mixture_chances(draws, np.zeros(1), bounds, room, np.empty(1))
+    mixture_changes(draws, draws, half, standard, 0.025, bounds, room, levels)
+    mixture_exceedances(draws, np.zeros(1, int), np.zeros(1), 0.025, bounds, room, levels[0])

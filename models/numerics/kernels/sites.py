@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from tailcast.models.arrays import Flags, Floats
+from tailcast.models.arrays import Flags, Floats, Ints, Singles
+from tailcast.models.numerics.kernels import elementary
 from tailcast.models.numerics.kernels.fitting import Term, build_design, build_sample, workspace
 from tailcast.models.numerics.kernels.jit import entry, kernel
 from tailcast.models.numerics.kernels.layout import (
@@ -15,8 +16,16 @@ from tailcast.models.numerics.kernels.layout import (
     Sample,
     Workspace,
 )
-from tailcast.models.numerics.kernels.likelihood import differentiate, log_likelihood
+from tailcast.models.numerics.kernels.likelihood import LOWEST_SHAPE, differentiate
 from tailcast.models.numerics.kernels.newton import maximise_one
+from tailcast.models.numerics.kernels.single import INFINITY, ONE, ZERO, Single, exp, expm1, log1p
+
+# Nearer to zero than this, a shape has no inverse in single precision that is safe to use.
+_SMALLEST_SHAPE = 1e-12
+# So many years are summed in single precision, so that an ensemble's thousands lose no digits.
+_YEARS_A_SUM = 16
+# The rows of the scratch space.
+_INVERSE_SCALE, _SHAPE, _INVERSE_SHAPE, _SLOPE, _LOCATION, _Z, _REDUCED, _SUM, _ROWS = range(9)
 
 
 @lru_cache(maxsize=64)
@@ -53,22 +62,20 @@ class SiteLikelihoods:
         )
         return modes, *outcome
 
-    def at(self, sites: Flags, coefficients: Floats) -> Floats:
-        """Return the chosen sites' log-likelihoods, shape (chosen, draws).
+    def at(self, sites: Ints, centres: Floats, steps: Floats) -> Floats:
+        """Return the chosen sites' log-likelihoods at points round a centre, shape (chosen, draws).
 
-        `coefficients` has shape (chosen, 4, draws).
+        `centres`, shape (chosen, 4), hold the log scale at x = 0, c3, the slope in x, and the
+        location at x = 0. `steps`, shape (chosen, 4, draws), lead from there to the points.
+
+        The centre is taken out of the values in double precision. What is left is of the order of
+        one scale, whatever their offset and unit, and single precision does for it.
         """
-        log_likelihoods = np.empty((len(coefficients), coefficients.shape[2]))
-        samples = Sample(*(part[sites] for part in self._samples))
-        _evaluate_sites(
-            self._design,
-            samples,
-            self._covariates[sites],
-            coefficients,
-            self._work,
-            log_likelihoods,
-        )
-        return log_likelihoods
+        found, design = np.zeros((len(steps), steps.shape[2])), self._design
+        scratch = np.empty((_ROWS, steps.shape[2]), Single)
+        model = self._covariates, design.fixed_shape, design.in_scales
+        _evaluate_sites(self._samples, model, sites, centres, steps, scratch, found)
+        return found
 
 
 def compile_sites() -> None:
@@ -76,7 +83,7 @@ def compile_sites() -> None:
     values = np.arange(8.0)[None]
     sites = SiteLikelihoods(build_sample(values), values, 0.0, False)
     sites.maximise(np.zeros((1, 4)), np.ones((1, 4)))
-    sites.at(np.ones(1, dtype=bool), np.zeros((1, 4, 1)))
+    sites.at(np.zeros(1, int), np.zeros((1, 4)), np.zeros((1, 4, 1)))
 
 
 @kernel
@@ -115,27 +122,86 @@ def _maximise_sites(
 
 
 @kernel
+def _add_year(density_weight: Single, measure_weight: Single, scratch: Singles) -> None:
+    """Add a (1 + xi) h + b exp(-h) of `likelihood` to each draw's sum, given the year's z."""
+    shapes, z, reduced, sums = scratch[_SHAPE], scratch[_Z], scratch[_REDUCED], scratch[_SUM]
+    for i in range(len(z)):
+        reduced[i] = log1p(shapes[i] * z[i]) * scratch[_INVERSE_SHAPE, i]
+    # A censored year is surely below a value beyond the upper end.
+    beyond = INFINITY if density_weight > ZERO else ZERO
+    for i in range(len(z)):
+        term = density_weight * (ONE + shapes[i]) * reduced[i] + measure_weight * exp(-reduced[i])
+        outside = beyond if z[i] > ZERO else INFINITY
+        sums[i] += term if shapes[i] * z[i] > -ONE else outside
+
+
+@kernel
 def _evaluate_draws(
-    design: Design, sample: Sample, draws: Floats, work: Workspace, log_likelihoods: Floats
+    sample: Sample,
+    model: tuple[Floats, float, bool],
+    centre: Floats,
+    steps: Floats,
+    scratch: Singles,
+    found: Floats,
 ) -> None:
-    for draw in range(len(log_likelihoods)):
-        for j in range(4):
-            work.trial[j] = draws[j, draw]
-        log_likelihoods[draw] = log_likelihood(design, sample, work.trial, work.at)
+    """Add one site's log-likelihoods to `found`. The loops run along the draws, a year at a time.
+
+    For the location m, the slope b, the log scale s, and steps d from the centre, z exp(s) is
+    (y - b x - m) - d_b x - d_m or, in scales, (y' - m) + y' (exp(-d_b x) - 1) - d_m, where
+    y' = y exp(-b x).
+    """
+    (y, a, b), (x, fixed_shape, in_scales) = sample, model
+    log_scale, shape, slope, location = centre[0], fixed_shape + centre[1], centre[2], centre[3]
+    inverse_scales, slopes, locations = scratch[_INVERSE_SCALE], scratch[_SLOPE], scratch[_LOCATION]
+    z, sums, per_scale = scratch[_Z], scratch[_SUM], elementary.exp(-log_scale)
+    for i in range(len(found)):
+        own = shape + steps[1, i]
+        own = own if abs(own) > _SMALLEST_SHAPE else _SMALLEST_SHAPE
+        scratch[_SHAPE, i], scratch[_INVERSE_SHAPE, i] = own, ONE / Single(own)
+    for i in range(len(found)):
+        inverse_scales[i], sums[i] = exp(Single(-steps[0, i])), ZERO
+    for i in range(len(found)):
+        slopes[i], locations[i] = steps[2, i], steps[3, i] * per_scale
+    years, weight, weighted_x = 0, 0.0, 0.0
+    for t in range(len(x)):
+        if a[t] == 0.0 and b[t] == 0.0:
+            continue
+        if in_scales:
+            value = y[t] * elementary.exp(-slope * x[t])
+            off, size = Single((value - location) * per_scale), Single(value * per_scale)
+            lever = Single(-x[t])
+            for i in range(len(z)):
+                z[i] = (off - locations[i] + size * expm1(lever * slopes[i])) * inverse_scales[i]
+        else:
+            off = Single((y[t] - slope * x[t] - location) * per_scale)
+            lever = Single(-x[t] * per_scale)
+            for i in range(len(z)):
+                z[i] = (off - locations[i] + lever * slopes[i]) * inverse_scales[i]
+        _add_year(Single(a[t]), Single(b[t]), scratch)
+        years, weight, weighted_x = years + 1, weight + a[t], weighted_x + a[t] * x[t] * in_scales
+        if years % _YEARS_A_SUM == 0:
+            for i in range(len(found)):
+                found[i], sums[i] = found[i] - sums[i], ZERO
+    for i in range(len(found)):
+        log_scales = weight * (log_scale + steps[0, i]) + weighted_x * (slope + steps[2, i])
+        is_possible = shape + steps[1, i] > LOWEST_SHAPE
+        found[i] = found[i] - sums[i] - log_scales if is_possible else -np.inf
 
 
 @entry
 def _evaluate_sites(
-    design: Design,
     samples: Sample,
-    covariates: Floats,
-    coefficients: Floats,
-    work: Workspace,
-    log_likelihoods: Floats,
+    model: tuple[Floats, float, bool],
+    sites: Ints,
+    centres: Floats,
+    steps: Floats,
+    scratch: Singles,
+    found: Floats,
 ) -> None:
-    for site in range(len(log_likelihoods)):
+    covariates, shape, in_scales = model
+    for k, site in enumerate(sites):
         sample = Sample(
             samples.values[site], samples.density_weight[site], samples.measure_weight[site]
         )
-        _set_covariate(design, covariates[site])
-        _evaluate_draws(design, sample, coefficients[site], work, log_likelihoods[site])
+        own = covariates[site], shape, in_scales
+        _evaluate_draws(sample, own, centres[k], steps[k], scratch, found[k])
