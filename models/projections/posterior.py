@@ -10,7 +10,6 @@ is x within the observed years and stays as it is beyond them. The observations 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 
 from tailcast.models.arrays import Flags, Floats, Ints
 from tailcast.models.numerics.distributions.mixture import GevMixture
+from tailcast.models.numerics.kernels.draws import weighted_moments
 from tailcast.models.records.sea import GaugeRates
 from tailcast.models.records.warming import WarmingRange
 
@@ -140,6 +140,7 @@ class Posterior:
     """Holds each site's weighted draws. A site that could not be fitted has few effective ones."""
 
     parameters: Floats  # (sites, 4, draws)
+    gev_scales: Floats  # (sites, draws) the exponential of the log scale
     local_trends: Floats  # (sites, draws) u
     drifts: Floats  # (sites, draws) added to the effect in every climate
     local_variance: Floats  # (sites,) the prior variance of u, at the posterior's GEV scale
@@ -183,32 +184,30 @@ class Posterior:
     def at(self, covariate: Floats, local_covariate: Floats) -> GevMixture:
         """Return that distribution at covariates that broadcast against (sites, draws)."""
         _, shape, sensitivity, location = self.parameters.swapaxes(0, 1)
-        centre, scale = self.centre[:, None], self._scales
-        effect = sensitivity * (covariate - centre) + self.drifts
+        centre, scale = self.centre[:, None], self.gev_scales
+        effect = sensitivity * (covariate - centre)
+        effect += self.drifts
         effect += self.local_trends * (local_covariate - centre)
         if self.scales:
             effect = np.exp(np.clip(effect, -WIDEST, WIDEST))
             location, scale = location * effect, scale * effect
         else:
-            location = location + effect
+            location = np.add(location, effect, out=effect)
         lowest, highest = self.bounds
         return GevMixture(
             location, scale, shape, self.dry_share, self.weights, lowest, highest, self.floors
         )
 
-    @cached_property
-    def _scales(self) -> Floats:
-        return np.exp(self.parameters[:, LOG_SCALE])
-
     def at_its_mean(self) -> "Posterior":
         """Return a posterior with one draw for each site: its mean, without drift."""
         dry_share, local_trends = (
-            (each * self.weights).sum(axis=1, keepdims=True)
-            for each in (self.dry_share, self.local_trends)
+            np.vecdot(each, self.weights)[:, None] for each in (self.dry_share, self.local_trends)
         )
+        parameters = self.parameters @ self.weights[:, :, None]
         return replace(
             self,
-            parameters=self.parameters @ self.weights[:, :, None],
+            parameters=parameters,
+            gev_scales=np.exp(parameters[:, LOG_SCALE]),
             local_trends=local_trends,
             drifts=np.zeros_like(dry_share),
             floors=np.full_like(dry_share, -np.inf),
@@ -226,10 +225,3 @@ class Posterior:
         """Return the parameters' means and variances, shape (sites, 4), with b + u for b."""
         mean, covariance = weighted_moments(self.with_whole_slopes(), self.weights)
         return mean, np.diagonal(covariance, axis1=1, axis2=2).copy()
-
-
-def weighted_moments(draws: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the means, shape (sites, 4), and the covariances of weighted draws."""
-    mean = (draws @ weights[:, :, None])[:, :, 0]
-    off = draws - mean[:, :, None]
-    return mean, (off * weights[:, None]) @ off.swapaxes(1, 2)

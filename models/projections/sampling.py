@@ -11,6 +11,13 @@ import numpy as np
 from scipy.special import betaincinv, ndtri, stdtr, stdtrit
 
 from tailcast.models.arrays import Flags, Floats, Ints
+from tailcast.models.numerics.kernels.draws import (
+    add_normal_priors,
+    add_varying_prior,
+    normalise,
+    place_draws,
+    weighted_moments,
+)
 from tailcast.models.numerics.kernels.fitting import build_sample
 from tailcast.models.numerics.kernels.sites import SiteLikelihoods
 from tailcast.models.numerics.lattice import POINTS, lattice
@@ -27,7 +34,6 @@ from tailcast.models.projections.posterior import (
     from_pooled_terms,
     noise_unit,
     pooled_terms,
-    weighted_moments,
 )
 from tailcast.models.projections.spec import FEWEST_YEARS
 
@@ -66,6 +72,21 @@ def _points(seed: int) -> _Points:
     log_density = -(_FREEDOM + 1) / 2 * np.log1p(student**2 / _FREEDOM).sum(axis=0)
     log_weights = -0.5 * student[4] ** 2 - log_density
     return _Points(student[:4], student[4], uniform[5], ndtri(uniform[6:]), log_weights)
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """Holds some sites' draws, in the terms of `_Standardised`."""
+
+    points: Floats  # (sites, 4, draws)
+    gev_scales: Floats  # (sites, draws)
+    weights: Floats  # (sites, draws), with the sum 1
+    effective: Floats  # (sites,)
+
+    def replace_at(self, sites: Flags, others: "_Draws") -> None:
+        """Overwrite the marked sites' draws."""
+        for name, own in vars(self).items():
+            own[sites] = getattr(others, name)
 
 
 class _Standardised:
@@ -112,13 +133,13 @@ class _Standardised:
         self.local_trend = priors.local_trend
         self.sensitivity_variance = 1 / self.precisions[:, SENSITIVITY, None]
         if self.local_trend:  # the mode needs one number, and `sample` takes each draw's own
-            rough = self.sensitivity_variance + self.local_variance(self.start[:, :, None])
+            location, scale = self.start[:, [LOCATION]], np.exp(self.start[:, [LOG_SCALE]])
+            rough = self.sensitivity_variance + self.local_variance(location, scale)
             self.precisions[:, SENSITIVITY] = 1 / rough[:, 0]
 
-    def local_variance(self, draws: Floats) -> Floats:
-        """Return the prior variance of u for points of the shape (sites, 4, draws)."""
-        unit = noise_unit(draws[:, LOCATION], np.exp(draws[:, LOG_SCALE]), self.scales)
-        return (self.local_trend * unit) ** 2
+    def local_variance(self, location: Floats, scale: Floats) -> Floats:
+        """Return the prior variance of u at these locations and GEV scales."""
+        return (self.local_trend * noise_unit(location, scale, self.scales)) ** 2
 
     @property
     def order(self) -> list[int]:
@@ -182,40 +203,32 @@ class _Standardised:
             modes[:, LOCATION] *= scale
         return modes, information, found
 
-    def sample(
-        self, sites: Flags, centre: Floats, covariance: Floats, points: _Points
-    ) -> tuple[Floats, Floats]:
-        """Return some sites' draws, shape (sites, 4, draws), and their normalised weights.
+    def sample(self, sites: Flags, centre: Floats, covariance: Floats, points: _Points) -> _Draws:
+        """Return some sites' weighted draws.
 
         A larger scale leaves the location less certain, so the location's own step is stretched by
         the draw's scale. That divides q by the same factor.
         """
         factor = np.linalg.cholesky(covariance)
-        steps = factor[:, :, :LOCATION] @ points.student[:LOCATION]
-        growth = steps[:, LOG_SCALE] = np.clip(steps[:, LOG_SCALE], -WIDEST, WIDEST)
-        own_step = factor[:, LOCATION, LOCATION, None] * points.student[LOCATION]
-        steps[:, LOCATION] += own_step * np.exp(growth)
-        heights = self.likelihoods.at(np.flatnonzero(sites), centre, steps)
-        draws = centre[:, :, None] + steps
-        heights += points.log_weights + growth
-        off = draws - self.prior_means[sites, :, None]
-        precisions = self.precisions[sites, None]
-        if self.local_trend:
-            variance = self.sensitivity_variance[sites] + self.local_variance(draws)
-            heights -= 0.5 * (off[:, SENSITIVITY] ** 2 / variance + np.log(variance))
-            precisions[:, :, SENSITIVITY] = 0
+        draws, gev_scales = place_draws(centre, factor, points.student, WIDEST)
+        gev_scales *= np.exp(centre[:, [LOG_SCALE]])
+        heights = self.likelihoods.at(np.flatnonzero(sites), centre, draws)
+        heights += points.log_weights
+        heights += draws[:, LOG_SCALE]
+        precisions = self.precisions[sites]
+        if self.local_trend:  # the slope's prior mean is 0 here
+            variance = self.local_variance(draws[:, LOCATION], gev_scales)
+            variance += self.sensitivity_variance[sites]
+            add_varying_prior(heights, draws, SENSITIVITY, variance)
+            precisions[:, SENSITIVITY] = 0
         if (own := self.is_pooled[sites]).any():
-            precisions[own, :, SHAPE] = 0
+            precisions[own, SHAPE] = 0
             heights[own] -= 0.5 * (self._misses(sites & self.is_pooled, draws[own]) ** 2).sum(1)
             if self.scales:  # the prior is of the logarithm of a location on the values' side of 0
                 sizes = self.side[sites][own, None] * draws[own, LOCATION]
                 heights[own] -= np.where(sizes > 0, np.log(np.abs(sizes)), np.inf)
-        heights -= 0.5 * (precisions @ (off * off))[:, 0]
-        heights = np.fmax(heights, -1e300)
-        # Where no draw is possible, the first takes all the weight, and the site has failed.
-        heights[:, 0] = np.maximum(heights[:, 0], -1e299)
-        weights = np.exp(heights - heights.max(axis=1, keepdims=True))
-        return draws, weights / weights.sum(axis=1, keepdims=True)
+        add_normal_priors(heights, draws, self.prior_means[sites], precisions)
+        return _Draws(draws, gev_scales, heights, effective=normalise(heights))
 
 
 def sample_posterior(records: SiteExtremes, priors: Priors, seed: int) -> Posterior:
@@ -230,32 +243,38 @@ def sample_posterior(records: SiteExtremes, priors: Priors, seed: int) -> Poster
     problem, points = _Standardised(records, priors), _points(seed)
     centre, covariance = problem.normal_approximation()
     again = np.ones(len(centre), dtype=bool)
-    draws, weights = problem.sample(again, centre, covariance, points)
+    draws = problem.sample(again, centre, covariance, points)
     for _ in range(_MOST_ROUNDS):
-        effective = 1 / (weights**2).sum(axis=1)
-        if not (again := effective < _ENOUGH_DRAWS).any():
+        if not (again := draws.effective < _ENOUGH_DRAWS).any():
             break
-        centre[again], seen = weighted_moments(draws[again], weights[again])
-        new = (effective[again] / (effective[again] + _OLD_DRAWS))[:, None, None]
+        centre[again], seen = weighted_moments(draws.points[again], draws.weights[again])
+        new = (draws.effective[again] / (draws.effective[again] + _OLD_DRAWS))[:, None, None]
         covariance[again] = new * seen + (1 - new) * covariance[again]
-        draws[again], weights[again] = problem.sample(
-            again, centre[again], covariance[again], points
-        )
-    local_variance, slopes = problem.local_variance(draws), draws[:, SENSITIVITY].copy()
+        draws.replace_at(again, problem.sample(again, centre[again], covariance[again], points))
+    # In place from here, as fresh memory costs more than the arithmetic.
+    parameters, scale, weights = draws.points, draws.gev_scales, draws.weights
+    location, slopes = parameters[:, LOCATION], parameters[:, SENSITIVITY]
+    local_variance = problem.local_variance(location, scale)
     share = problem.sensitivity_variance / (problem.sensitivity_variance + local_variance)
-    draws[:, SENSITIVITY] = share * slopes + np.sqrt(share * local_variance) * points.normals[0]
-    parameters = problem.offset[:, :, None] + problem.unit[:, :, None] * draws
-    location, scale = parameters[:, LOCATION], np.exp(parameters[:, LOG_SCALE])
+    local_trends = slopes.copy()
+    slopes *= share
+    slopes += np.sqrt(share * local_variance) * points.normals[0]
+    local_trends -= slopes
+    local_trends *= problem.unit[:, SENSITIVITY, None]
+    parameters[:, SENSITIVITY:] *= problem.unit[:, SENSITIVITY:, None]
+    parameters += problem.offset[:, :, None]
+    scale *= problem.unit[:, LOCATION, None]
     years, covariates = records.ends()
     return Posterior(
         parameters=parameters,
-        local_trends=(slopes - draws[:, SENSITIVITY]) * problem.unit[:, SENSITIVITY, None],
-        drifts=priors.drift * noise_unit(location, scale, priors.scales) * points.normals[1],
-        local_variance=(local_variance * weights).sum(axis=1) * problem.unit[:, SENSITIVITY] ** 2,
+        gev_scales=scale,
+        local_trends=local_trends,
+        drifts=noise_unit(location, scale, priors.scales) * (priors.drift * points.normals[1]),
+        local_variance=np.vecdot(local_variance, weights) * problem.unit[:, SENSITIVITY] ** 2,
         observed_years=years,
         observed_covariates=covariates,
         weights=weights,
-        effective_draws=1 / (weights**2).sum(axis=1),
+        effective_draws=draws.effective,
         worth=problem.worth,
         centre=problem.centre,
         dry_share=_dry_shares(records, points.uniform),
@@ -291,13 +310,14 @@ def sample_priors(
     log_scale, shape, location = from_pooled_terms(terms, priors.scales)
     location = sign * location if priors.scales else location
     usual, sd = priors.means[:, [SENSITIVITY]], priors.sds[:, [SENSITIVITY]]
-    unit = noise_unit(location, np.exp(log_scale), priors.scales)
+    unit = noise_unit(location, scale := np.exp(log_scale), priors.scales)
     local_sd, weights = priors.local_trend * unit, np.full(unit.shape, 1 / POINTS)
     share, excess = (usual != 0) * sd**2 / (sd**2 + local_sd**2), slopes[:, None] - usual
     slope = usual + share * excess + sd * deviates[SENSITIVITY]
     local_trends = (1 - share) * excess + local_sd * points.normals[0]
     return Posterior(
         parameters=np.stack([log_scale, shape, slope, location], axis=1),
+        gev_scales=scale,
         local_trends=local_trends * bool(priors.local_trend),
         drifts=priors.drift * unit * points.normals[1],
         local_variance=(local_sd**2).mean(axis=1),

@@ -27,8 +27,8 @@ from tailcast.models.projections.spec import FEWEST_YEARS, PredictiveGev
 from tailcast.models.records.drivers import Driver
 from tailcast.models.records.variables import VARIABLES
 
-# The draws of this many sites stay in the processor's cache.
-_TOGETHER = 32
+# So many sites share the cost of each call to NumPy, and their draws still fit the last cache.
+_TOGETHER = 64
 
 
 class Status(IntEnum):

@@ -62,19 +62,19 @@ class SiteLikelihoods:
         )
         return modes, *outcome
 
-    def at(self, sites: Ints, centres: Floats, steps: Floats) -> Floats:
-        """Return the chosen sites' log-likelihoods at points round a centre, shape (chosen, draws).
+    def at(self, sites: Ints, centres: Floats, draws: Floats) -> Floats:
+        """Return the chosen sites' log-likelihoods at draws round a centre, shape (chosen, draws).
 
         `centres`, shape (chosen, 4), hold the log scale at x = 0, c3, the slope in x, and the
-        location at x = 0. `steps`, shape (chosen, 4, draws), lead from there to the points.
+        location at x = 0. `draws`, shape (chosen, 4, draws), hold the same.
 
         The centre is taken out of the values in double precision. What is left is of the order of
         one scale, whatever their offset and unit, and single precision does for it.
         """
-        found, design = np.zeros((len(steps), steps.shape[2])), self._design
-        scratch = np.empty((_ROWS, steps.shape[2]), Single)
+        found, design = np.zeros((len(draws), draws.shape[2])), self._design
+        scratch = np.empty((_ROWS, draws.shape[2]), Single)
         model = self._covariates, design.fixed_shape, design.in_scales
-        _evaluate_sites(self._samples, model, sites, centres, steps, scratch, found)
+        _evaluate_sites(self._samples, model, sites, centres, draws, scratch, found)
         return found
 
 
@@ -140,7 +140,7 @@ def _evaluate_draws(
     sample: Sample,
     model: tuple[Floats, float, bool],
     centre: Floats,
-    steps: Floats,
+    draws: Floats,
     scratch: Singles,
     found: Floats,
 ) -> None:
@@ -151,17 +151,17 @@ def _evaluate_draws(
     y' = y exp(-b x).
     """
     (y, a, b), (x, fixed_shape, in_scales) = sample, model
-    log_scale, shape, slope, location = centre[0], fixed_shape + centre[1], centre[2], centre[3]
+    log_scale, slope, location = centre[0], centre[2], centre[3]
     inverse_scales, slopes, locations = scratch[_INVERSE_SCALE], scratch[_SLOPE], scratch[_LOCATION]
     z, sums, per_scale = scratch[_Z], scratch[_SUM], elementary.exp(-log_scale)
     for i in range(len(found)):
-        own = shape + steps[1, i]
+        own = fixed_shape + draws[1, i]
         own = own if abs(own) > _SMALLEST_SHAPE else _SMALLEST_SHAPE
         scratch[_SHAPE, i], scratch[_INVERSE_SHAPE, i] = own, ONE / Single(own)
     for i in range(len(found)):
-        inverse_scales[i], sums[i] = exp(Single(-steps[0, i])), ZERO
+        inverse_scales[i], sums[i] = exp(Single(log_scale - draws[0, i])), ZERO
     for i in range(len(found)):
-        slopes[i], locations[i] = steps[2, i], steps[3, i] * per_scale
+        slopes[i], locations[i] = draws[2, i] - slope, (draws[3, i] - location) * per_scale
     years, weight, weighted_x = 0, 0.0, 0.0
     for t in range(len(x)):
         if a[t] == 0.0 and b[t] == 0.0:
@@ -183,8 +183,8 @@ def _evaluate_draws(
             for i in range(len(found)):
                 found[i], sums[i] = found[i] - sums[i], ZERO
     for i in range(len(found)):
-        log_scales = weight * (log_scale + steps[0, i]) + weighted_x * (slope + steps[2, i])
-        is_possible = shape + steps[1, i] > LOWEST_SHAPE
+        log_scales = weight * draws[0, i] + weighted_x * draws[2, i]
+        is_possible = fixed_shape + draws[1, i] > LOWEST_SHAPE
         found[i] = found[i] - sums[i] - log_scales if is_possible else -np.inf
 
 
@@ -194,7 +194,7 @@ def _evaluate_sites(
     model: tuple[Floats, float, bool],
     sites: Ints,
     centres: Floats,
-    steps: Floats,
+    draws: Floats,
     scratch: Singles,
     found: Floats,
 ) -> None:
@@ -204,4 +204,4 @@ def _evaluate_sites(
             samples.values[site], samples.density_weight[site], samples.measure_weight[site]
         )
         own = covariates[site], shape, in_scales
-        _evaluate_draws(sample, own, centres[k], steps[k], scratch, found[k])
+        _evaluate_draws(sample, own, centres[k], draws[k], scratch, found[k])

@@ -69,7 +69,8 @@ class JointFit:
         parameters[0, LOG_SCALE] = log_scale
         parameters[0, LOCATION] = np.exp(low) + np.exp(log_scale)
         no_floor = np.full((1, POINTS), -np.inf)
-        return replace(self.estimates.posterior, parameters=parameters, floors=no_floor)
+        posterior, scales = self.estimates.posterior, np.exp(parameters[:, LOG_SCALE])
+        return replace(posterior, parameters=parameters, gev_scales=scales, floors=no_floor)
 
     def of_duration(self, index: int, spec: PredictiveGev) -> tuple[SiteExtremes, Estimates]:
         """Return one of the fitted durations' extremes and estimates, as if it were alone."""

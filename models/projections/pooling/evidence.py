@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from tailcast.models.arrays import Flags, Floats
 from tailcast.models.extremes.spec import NormalPrior
+from tailcast.models.numerics.kernels.draws import weighted_moments
 from tailcast.models.projections.posterior import (
     LOCATION,
     POOLED_LOCATION,
@@ -16,7 +17,6 @@ from tailcast.models.projections.posterior import (
     Posterior,
     by_member,
     pooled_terms,
-    weighted_moments,
 )
 from tailcast.models.projections.record_check import RecordCheck
 from tailcast.models.projections.site_fits import SiteFitter, SiteYears, Status, is_fitted
