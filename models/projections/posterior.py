@@ -10,6 +10,7 @@ is x within the observed years and stays as it is beyond them. The observations 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -183,8 +184,8 @@ class Posterior:
 
     def at(self, covariate: Floats, local_covariate: Floats) -> GevMixture:
         """Return that distribution at covariates that broadcast against (sites, draws)."""
-        _, shape, sensitivity, location = self.parameters.swapaxes(0, 1)
-        centre, scale = self.centre[:, None], self.gev_scales
+        _, _, sensitivity, location = self.parameters.swapaxes(0, 1)
+        centre, scale, shape = self.centre[:, None], self.gev_scales, self._shapes
         effect = sensitivity * (covariate - centre)
         effect += self.drifts
         effect += self.local_trends * (local_covariate - centre)
@@ -197,6 +198,11 @@ class Posterior:
         return GevMixture(
             location, scale, shape, self.dry_share, self.weights, lowest, highest, self.floors
         )
+
+    @cached_property
+    def _shapes(self) -> Floats:
+        """Return the shapes in the kernels' layout, so that no climate has to copy them."""
+        return self.parameters[:, SHAPE].copy()
 
     def at_its_mean(self) -> "Posterior":
         """Return a posterior with one draw for each site: its mean, without drift."""

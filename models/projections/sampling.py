@@ -209,7 +209,7 @@ class _Standardised:
         A larger scale leaves the location less certain, so the location's own step is stretched by
         the draw's scale. That divides q by the same factor.
         """
-        factor = np.linalg.cholesky(covariance)
+        factor = np.asarray(np.linalg.cholesky(covariance), float)
         draws, gev_scales = place_draws(centre, factor, points.student, WIDEST)
         gev_scales *= np.exp(centre[:, [LOG_SCALE]])
         heights = self.likelihoods.at(np.flatnonzero(sites), centre, draws)

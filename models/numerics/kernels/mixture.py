@@ -34,8 +34,10 @@ _TOLERANCE = 1e-2
 _LOWEST_PRODUCT, _LARGEST_Z = Single(-1.0 + 1e-7), Single(1e30)
 # Past these reduced variates, a draw adds all or nothing to any probability that is asked for.
 _LOWEST, _HIGHEST = Single(-4.0), Single(40.0)
+# A smaller weight adds nothing either, and would give subnormal products, which are slow.
+_LEAST_WEIGHT = 1e-18
 # The rows of a room's doubles, and of its singles.
-_SHAPE, _LAST_Z, _LAST_SLOPE, _OWN, _VALUES, _WEIGHTS, _CHANGES, _CHANCES = range(8)
+_SHAPE, _LAST_Z, _LAST_SLOPE, _OWN, _VALUES, _WEIGHTS, _CHANGES, _CHANCES, _INVERSE_SCALE = range(9)
 _XI, _OVER_XI, _Z_LAST, _OVER_LAST_SLOPE, _Z_FLOOR, _WET_WEIGHT, _OVER_SCALE = range(7)
 _Z, _RATE, _SLOPE, _BEND = range(7, 11)
 # A histogram has so many bins, and spans so many mean deviations.
@@ -59,7 +61,7 @@ class Room(NamedTuple):
 
 def room_for(draws: int) -> Room:
     """Return the working space for sites with so many draws."""
-    rows = np.empty((_CHANCES + 1, draws)), np.empty((_BEND + 1, draws), Single)
+    rows = np.empty((_INVERSE_SCALE + 1, draws)), np.empty((_BEND + 1, draws), Single)
     links = (np.empty(count, np.uint32) for count in (draws, _BINS, draws))
     return Room(*rows, np.empty(_BINS), *links)
 
@@ -121,11 +123,11 @@ def _prepare_search(draws: Draws, room: Room) -> tuple[float, float]:
         unit += weight[i] * scale[i]
         on_bound += weight[i] * dry[i]
     for i in range(len(weight)):
-        room.doubles[_CHANCES, i] = 1.0 / scale[i]
+        room.doubles[_INVERSE_SCALE, i] = 1.0 / scale[i]
     for i in range(len(weight)):
-        rows[_OVER_SCALE, i] = unit * room.doubles[_CHANCES, i]
+        rows[_OVER_SCALE, i] = unit * room.doubles[_INVERSE_SCALE, i]
     for i in range(len(weight)):
-        rows[_WET_WEIGHT, i] = weight[i] * (1.0 - dry[i])
+        rows[_WET_WEIGHT, i] = weight[i] * (1.0 - dry[i]) if weight[i] > _LEAST_WEIGHT else 0.0
     for i in range(len(weight)):
         rows[_Z_FLOOR, i] = at_least(Single(floor[i]), -_LARGEST_Z)
     for i in range(len(weight)):
@@ -140,13 +142,13 @@ def _prepare_search(draws: Draws, room: Room) -> tuple[float, float]:
 
 
 @kernel
-def _exceedance(location: Floats, level: float, room: Room) -> tuple[float, float, float]:
-    """Return S at `level` without the share on the bound, -S' and -S'', for x in mean scales.
+def _exceedance(location: Floats, level: float, room: Room) -> tuple[float, float, float, float]:
+    """Return S without the share on the bound, 1 - S, -S' and -S'', for x in mean scales.
 
     With the rate r = exp(-h), a draw has -S' = exp(-r) r h' and -S'' = -S' ((r - 1) h' + h''/h'),
     and h''/h' = -shape h' below its Gumbel tail. Only z needs double precision, for an offset.
     """
-    rows, inverse_scales = room.singles, room.doubles[_CHANCES]
+    rows, inverse_scales = room.singles, room.doubles[_INVERSE_SCALE]
     standard, rates, slopes, bends = rows[_Z], rows[_RATE], rows[_SLOPE], rows[_BEND]
     for i in range(len(location)):
         standard[i] = (level - location[i]) * inverse_scales[i]
@@ -161,14 +163,15 @@ def _exceedance(location: Floats, level: float, room: Room) -> tuple[float, floa
         bends[i] = ONE + (rows[_XI, i] if z == within else ZERO)
     for i in range(len(location)):
         rates[i] = single.exp(-at_most(at_least(rates[i], _LOWEST), _HIGHEST))
-    chance, density, bend = ZERO, ZERO, ZERO
+    above, below, density, bend = ZERO, ZERO, ZERO, ZERO
     for i in range(len(location)):
-        weight, own = rows[_WET_WEIGHT, i], -single.expm1(-rates[i])
-        own_density = weight * (ONE - own) * rates[i] * slopes[i]
-        chance += weight * own
+        own_below = rows[_WET_WEIGHT, i] * single.exp(-rates[i])
+        own_density = own_below * rates[i] * slopes[i]
+        above -= rows[_WET_WEIGHT, i] * single.expm1(-rates[i])
+        below += own_below
         density += own_density
         bend += own_density * slopes[i] * (rates[i] - bends[i])
-    return float(chance), float(density), float(bend)
+    return float(above), float(below), float(density), float(bend)
 
 
 @kernel
@@ -229,11 +232,11 @@ def _predictive_level(
         return low
     wanted, level = math.log(-math.log1p(-chance)), start
     for _ in range(_MOST_STEPS):
-        exceedance, density, bend = _exceedance(location, level, room)
-        exceedance = min(on_bound + exceedance, 1.0)
-        low, high = (level, high) if exceedance > chance else (low, level)
-        rate, hazard = -math.log1p(-exceedance), density / (1.0 - exceedance)
-        miss = math.log(rate) - wanted
+        above, below, density, bend = _exceedance(location, level, room)
+        # The smaller of the two probabilities has the more digits.
+        rate = -math.log1p(-on_bound - above) if below > 0.5 else -math.log(below)
+        miss, hazard = math.log(rate) - wanted, density / below
+        low, high = (level, high) if miss > 0.0 else (low, level)
         correction = 0.5 * miss * (rate * (1.0 - bend / (density * hazard)) - 1.0)
         is_near = abs(correction) < 0.5
         stepped = level + unit * miss * rate / hazard / (1.0 - correction if is_near else 1.0)

@@ -160,21 +160,22 @@ def _evaluate_draws(
         scratch[_SHAPE, i], scratch[_INVERSE_SHAPE, i] = own, ONE / Single(own)
     for i in range(len(found)):
         inverse_scales[i], sums[i] = exp(Single(log_scale - draws[0, i])), ZERO
+    per_slope = 1.0 if in_scales else per_scale
     for i in range(len(found)):
-        slopes[i], locations[i] = draws[2, i] - slope, (draws[3, i] - location) * per_scale
+        slopes[i] = (draws[2, i] - slope) * per_slope
+        locations[i] = (draws[3, i] - location) * per_scale
     years, weight, weighted_x = 0, 0.0, 0.0
     for t in range(len(x)):
         if a[t] == 0.0 and b[t] == 0.0:
             continue
+        lever = Single(-x[t])
         if in_scales:
             value = y[t] * elementary.exp(-slope * x[t])
             off, size = Single((value - location) * per_scale), Single(value * per_scale)
-            lever = Single(-x[t])
             for i in range(len(z)):
                 z[i] = (off - locations[i] + size * expm1(lever * slopes[i])) * inverse_scales[i]
         else:
             off = Single((y[t] - slope * x[t] - location) * per_scale)
-            lever = Single(-x[t] * per_scale)
             for i in range(len(z)):
                 z[i] = (off - locations[i] + lever * slopes[i]) * inverse_scales[i]
         _add_year(Single(a[t]), Single(b[t]), scratch)
