@@ -19,6 +19,8 @@ from tests.support.grids import as_file, stored, write_daily_grid, yearly_grid, 
 from tests.support.servers import Api, Postgres, celery_stack
 
 REQUEST = {"scenarios": ["ssp245"], "at": [2050], "periods": [10, 50, 100]}
+# The default is three scenarios, three years and eight periods.
+REQUESTS = {"3": REQUEST, "72, the default": {}}
 
 
 @contextmanager
@@ -47,10 +49,10 @@ def finished(client, job):
     return job["result_url"]
 
 
-def trip(client, content):
+def trip(client, content, request=REQUEST):
     """The seconds from the upload to the fetched file, and the result's URL."""
     began = time.perf_counter()
-    job = client.submit("projections", dataset_id=stored(client, content)["id"], **REQUEST)
+    job = client.submit("projections", dataset_id=stored(client, content)["id"], **request)
     url = finished(client, job)
     client.get(url, params={"format": "netcdf"}).raise_for_status()
     return time.perf_counter() - began, url
@@ -61,11 +63,13 @@ def speed():
     with tempfile.TemporaryDirectory() as folder, one_core(), Api(folder) as server:
         trip(client := server.client, grid_of(2, 2))
         with watching(server) as memory:
-            theirs, ours = [], []
+            theirs, ours = [], {name: [] for name in REQUESTS}
             for _ in range(3):
                 theirs.append(xclim_seconds(cells)[0])
-                ours.append(trip(client, small)[0])
-            (many, url), few, peer = trip(client, large), np.median(ours), np.median(theirs)
+                for name, request in REQUESTS.items():
+                    ours[name].append(trip(client, small, request)[0])
+            few, peer = {name: np.median(own) for name, own in ours.items()}, np.median(theirs)
+            (many, url), by_default = trip(client, large), trip(client, large, {})[0]
             points = np.random.default_rng(0).uniform(0, 24, (2, 100_000)).tolist()
             began = time.perf_counter()
             body = dict(zip(("latitudes", "longitudes"), points, strict=True))
@@ -73,13 +77,17 @@ def speed():
             lookup = time.perf_counter() - began
             for more in ("?format=csv", "?format=parquet", "/report"):
                 client.get(url + more).raise_for_status()
-    rows = [[f"{n:,}", s, 1000 * s / n, peer * n / s] for n, s in ((10_000, few), (100_000, many))]
+    rows = [
+        [name, f"{n:,}", s, 1000 * s / n, peer * n / s]
+        for name, most in zip(REQUESTS, (many, by_default), strict=True)
+        for n, s in ((10_000, few[name]), (100_000, most))
+    ]
     table(
         f"On one core; xclim takes {1000 * peer:.1f} ms a cell",
-        ["Cells", "Seconds", "ms a cell", "Times faster"],
+        ["Levels", "Cells", "Seconds", "ms a cell", "Times faster"],
         rows,
     )
-    print(f"\nTen times the cells: {many / few:.1f} times the time.")
+    print(f"\nTen times the cells: {many / few['3']:.1f} times the time.")
     print(f"The largest process: {memory[0]:.0f} MB.")
     print(f"A look-up of 100,000 points: {lookup:.1f} s.")
 
