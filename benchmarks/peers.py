@@ -8,7 +8,8 @@ import sys
 from tests.support.shared import ROOT
 
 REQUIREMENTS = {
-    "xclim": ["xclim", "netcdf4"],
+    "xclim": ["xclim>=1", "netcdf4"],
+    "pyextremes": ["pyextremes"],
     "physrisk": ["physrisk-lib==1.10.*", "httpx"],
     "climada": ["climada==6.1.*", "sparse==0.17.*", "httpx", "pydantic>=2.12"],
     "cf": ["compliance-checker"],

@@ -12,6 +12,9 @@ class WarningCode(StrEnum):
     # Reading a file
     ACCUMULATED_VALUES = auto()
     """The values look like running totals, and were read as they are. Set `accumulated`."""
+    BOUNDS_MISSING = auto()
+    """Monthly or yearly values name time bounds that are not there, as in an xarray DataArray. They
+    were dated by their stamps alone."""
     CALENDAR = auto()
     """The file's calendar has 360 days a year. They were spread over the real year, which leaves 5
     or 6 days empty."""
@@ -62,6 +65,8 @@ class WarningCode(StrEnum):
     """Some stations of a dataset could not be read, and have no values."""
     UNUSED_TIME_COLUMNS = auto()
     """A column looks like part of the time, and was not read as such."""
+    YEARS_ASSUMED = auto()
+    """A pandas index without a name was read as years, and may be row numbers."""
 
     # The quality of the observations
     ABSENT_ROWS = auto()
@@ -92,6 +97,8 @@ class WarningCode(StrEnum):
     UNIT_ASSUMED = auto()
     """A prior or a sea-level path depends on a unit that is missing, or that the values
     contradict."""
+    UNIT_CONTRADICTED = auto()
+    """The values are impossible in their unit, as after a conversion that kept the label."""
     VARIABLE_ASSUMED = auto()
     """The variable was guessed, and may be another, as millimetres of snow may pass for rain. Set
     `model.variable`."""
@@ -387,6 +394,7 @@ class WarningCode(StrEnum):
 BEAR_ON_THE_NUMBERS = frozenset(
     {
         WarningCode.ACCUMULATED_VALUES,
+        WarningCode.BOUNDS_MISSING,
         WarningCode.CENSORED_PEAKS,
         WarningCode.DATES_SWAPPED_BACK,
         WarningCode.ERROR_CELLS,
@@ -404,6 +412,7 @@ BEAR_ON_THE_NUMBERS = frozenset(
         WarningCode.SECOND_REPORTS,
         WarningCode.SECTIONS_UNUSED,
         WarningCode.UNUSED_TIME_COLUMNS,
+        WarningCode.YEARS_ASSUMED,
     }
 )
 

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import xarray
-from xclim.indices.stats import fit
+from xclim.compute.stats import fit
 
 values = np.load(sys.argv[1])
 time_axis = xarray.date_range("1951", periods=values.shape[1], freq="YS")

@@ -1,10 +1,9 @@
 """Reads data and runs jobs in this process, in the same steps as the store and the workers take."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
-from functools import cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +53,7 @@ def read_sites(
     """Return the dataset of a file or of arrays. `stations` is any table of their coordinates."""
     from tailcast.readers.datasets.uploads import read_dataset  # a series can do without
 
-    with scratch_folder() as folder, as_a_worker():
+    with scratch_folder() as folder, AS_A_WORKER:
         shelf = FolderShelf(folder)
         files = [("the file", values)] if isinstance(values, Path) else values
         summary = read_dataset(files, stations, options, shelf, progress=progress)
@@ -69,17 +68,34 @@ def _named(values: Path | ArrayFile) -> SourceFile:
     return hashed("", values) if isinstance(values, Path) else SourceFile(name="", sha256=None)
 
 
-@contextmanager
-def as_a_worker() -> Iterator[None]:
-    """Compute with the cached kernels and one BLAS thread, and so get a worker's numbers."""
-    with _thread_pools().limit(limits=1):
-        yield
+class _WorkerSetUp:
+    """Computes with the cached kernels and one BLAS thread, and so gets a worker's numbers.
+
+    The limit is the whole process's, so it is lifted only when the last thread has left.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @cached_property
+    def _thread_pools(self) -> Any:
+        load_kernels()
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._thread_pools.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
 
 
-@cache
-def _thread_pools() -> Any:
-    load_kernels()
-    return ThreadpoolController()
+AS_A_WORKER = _WorkerSetUp()
 
 
 class MemoryJob:
@@ -112,7 +128,7 @@ class MemoryJob:
     def run(self, progress: Progress, threads: int) -> Held:
         """Return the last result, which rests on any before it. Raise DataError if it fails."""
         request, parts = self._kind.request(**self._request), list[PartResult]()
-        with as_a_worker():
+        with AS_A_WORKER:
             if self._source.of_dataset:
                 whole, parts = self._run_stages(request, progress, threads)
                 results = {self._kind.name: whole}

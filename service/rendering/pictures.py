@@ -3,6 +3,7 @@
 import io
 import re
 import textwrap
+import threading
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -14,6 +15,7 @@ from tailcast.service.rendering.presenter import Draw, PlotQuery
 from tailcast.service.rendering.style import STYLE
 from tailcast.service.subject import Subject
 
+_STYLE_LOCK = threading.Lock()  # Matplotlib's settings are those of the whole process
 # XML cannot hold these characters, even escaped.
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")
 
@@ -45,7 +47,7 @@ def render(subject: Subject, pictures: Mapping[str, Draw[Any]], query: PlotQuery
     if (kind := query.kind) is not None and kind not in pictures:
         raise DataError(f"`kind` is {kind!r}. This {subject.kind} has: {', '.join(pictures)}.")
     is_svg, file = query.format == "svg", io.BytesIO()
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
+    with _STYLE_LOCK, matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         figure = Figure(figsize=(9, 5), layout="constrained")
         title = pictures[kind or next(iter(pictures))](figure, subject, query)
         name = textwrap.shorten(source_name(subject.source), 90, placeholder="...")

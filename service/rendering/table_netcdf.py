@@ -11,6 +11,7 @@ import numpy as np
 from tailcast.models.arrays import Ints
 from tailcast.models.base import DataError
 from tailcast.models.records.units import unit_attributes
+from tailcast.runtime.netcdf_lock import netcdf_lock
 from tailcast.runtime.scratch import scratch_folder
 from tailcast.service.rendering.tidy import TableLayout, TidyTable
 
@@ -27,7 +28,7 @@ def netcdf_pieces(attributes: dict[str, str], fill: Callable[[Any], None]) -> It
     import netCDF4
 
     with scratch_folder() as folder:
-        with netCDF4.Dataset(path := Path(folder, "export.nc"), "w") as file:
+        with netcdf_lock(), netCDF4.Dataset(path := Path(folder, "export.nc"), "w") as file:
             history = f"Written by {attributes['source']}"
             file.setncatts({"Conventions": "CF-1.8", "history": history} | attributes)
             fill(file)

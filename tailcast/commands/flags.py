@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
+from tailcast.library.keywords import REPEATABLE
+
 # The parameters of an upload that have an option of the same name. Any other goes in --read.
 UPLOAD_FLAGS = (
     *("value", "station", "lat", "lon", "window", "statistic"),
@@ -88,7 +90,7 @@ def _pairs(texts: list[str] | None, option: str) -> list[tuple[str, str]]:
 def _query(texts: list[str] | None, option: str) -> dict[str, list[str]]:
     query: dict[str, list[str]] = {}
     for name, text in _pairs(texts, option):
-        query.setdefault(name, []).append(text)
+        query[name] = [*query.get(name, []), text] if name in REPEATABLE[""] else [text]
     return query
 
 

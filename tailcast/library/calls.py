@@ -1,6 +1,6 @@
 """Defines the five calls, once for this process and for a service."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -20,7 +20,7 @@ from tailcast.library.keywords import (
 )
 from tailcast.library.progress import progress_bar
 from tailcast.library.reading import read, read_further
-from tailcast.library.results import Result, Source, item_of
+from tailcast.library.results import Result, Source, is_a, item_of
 
 _PATHS = ("warming", "mean_sea_level")
 
@@ -140,6 +140,8 @@ def prepare(
 def _is_for_reading(name: str, value: Any) -> bool:
     """Return whether a keyword says how to read the data. Two may also be fields of a request."""
     if name == "covariates":
+        if is_a(value, "pandas", "Series", "DataFrame") or is_a(value, "xarray", "DataArray"):
+            raise invalid('Give further series by name, as in `covariates={"soi": series}`.')
         return not isinstance(value, Mapping)
     if name == "durations":
         return value is None or (isinstance(value, str) and value == "auto")
@@ -162,6 +164,11 @@ def _request_of(
             return run
         if not isinstance(run, Result) or run.kind != "projection":
             raise invalid("`ensemble` should list the results of `project`, one for each run.")
+        if not ((source := run.source.to_dict())["name"] or source["read_as"].get("model")):
+            raise invalid(
+                "A run of `ensemble` has no name, so the runs of one model cannot be told. Project "
+                'each with a `name`, such as "CanESM5 r1i1p1f1".'
+            )
         inputs.append(item_of(run, backend.home))
         return run.id
 
@@ -170,5 +177,5 @@ def _request_of(
     if isinstance(covariates := fields.get("covariates"), Mapping):
         ids["covariates"] = {name: series_id(name, each) for name, each in covariates.items()}
     if (runs := fields.get("ensemble")) is not None:
-        ids["ensemble"] = [*map(projection_id, [runs] if isinstance(runs, Result) else runs)]
+        ids["ensemble"] = [*map(projection_id, runs if isinstance(runs, Iterable) else [runs])]
     return as_request(kind, {**fields, **ids}), inputs

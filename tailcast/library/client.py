@@ -136,6 +136,8 @@ class Client(Calls):
         if collection not in _COLLECTIONS:
             raise invalid(f"There is no {collection!r}. Choose one of: {', '.join(_COLLECTIONS)}.")
         most = filters.pop("limit", None)
+        if not (most is None or (isinstance(most, int) and most >= 0)):
+            raise invalid(f"`limit` is {most!r}: it should be a whole number, 0 or more.")
         size = _PAGE_ITEMS if most is None else min(most, _PAGE_ITEMS)
         return islice(self._pages(collection, filters | {"limit": size}), most)
 

@@ -1,5 +1,14 @@
 """Defines the library's errors, which are the same in the process and on a service."""
 
+# The service's messages speak of its routes. A traceback shows these notes below them.
+_IN_PYTHON = {
+    "/v1/datasets": "`project` takes a grid, or stations with their coordinates, as a dataset",
+    "/v1/series": "give the data of one site, without `members`, `bbox` or `stations`",
+    "part `stations`": "give the coordinates as `stations=`, a DataFrame or a path",
+    "`grid_mapping`": "give the Dataset, since a DataArray leaves its grid mapping behind",
+    "along a time axis": "give an array whose time is a coordinate of dates, and not of text",
+}
+
 
 class TailcastError(Exception):
     """Says why a call failed. Match on `code`, since the message may be reworded.
@@ -21,6 +30,9 @@ class TailcastError(Exception):
     ) -> None:
         super().__init__(message)
         self.code, self.parameter, self.candidates = code, parameter, candidates
+        for words, note in _IN_PYTHON.items():
+            if words in message:
+                self.add_note(f"In Python, {note}.")
 
 
 class RequestError(TailcastError, ValueError):

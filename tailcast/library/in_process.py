@@ -112,7 +112,7 @@ class HeldItem:
         for name, identifier in query:
             if name == "to" and identifier not in (self.id, *held):
                 raise _not_held(identifier)
-        with _as_refusals(), in_memory.as_a_worker():
+        with _as_refusals(), in_memory.AS_A_WORKER:
             file.writelines(_answer(self.subject.beside(held.values()), route, query, body))
 
 

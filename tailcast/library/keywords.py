@@ -29,6 +29,23 @@ Model: TypeAlias = str | Mapping[str, Any]  # a model's `type`, or all its field
 Statistic: TypeAlias = Literal["sum", "mean", "max", "min"]
 Query: TypeAlias = list[tuple[str, str]]
 
+# The parameters that take several values: on any route, and on those with these names.
+REPEATABLE = {
+    "": (
+        "time",
+        "covariates",
+        "select",
+        "missing",
+        "covariate",
+        "reference_covariate",
+        "tag",
+        "to",
+    ),
+    "assets": ("scenario", "year", "warming", "period"),
+    "return-levels": ("period",),
+    "density": ("value", "at"),
+    "plot": ("c",),
+}
 _JOINED_BY = {"bbox": ",", "speed": ",", "baseline": "-"}
 
 
@@ -191,8 +208,8 @@ def _as_model(model: Any, kind: str) -> Any:
     return {"type": model} if isinstance(model, str) else model
 
 
-def as_query(options: Mapping[str, Any]) -> Query:
-    """Return the options as the pairs of a URL's query. A mapping gives NAME:VALUE for each."""
+def as_query(options: Mapping[str, Any], route: str = "") -> Query:
+    """Return the options as the pairs of a route's query. A mapping gives NAME:VALUE for each."""
     query = []
     for name, value in plain(options).items():
         if isinstance(value, dict):
@@ -200,6 +217,9 @@ def as_query(options: Mapping[str, Any]) -> Query:
         if isinstance(value, list) and name in _JOINED_BY:
             value = _JOINED_BY[name].join(map(str, value))
         values = value if isinstance(value, list) else [value]
+        if values[1:] and name not in (*REPEATABLE[""], *REPEATABLE.get(route, ())):
+            # The service would keep only the last.
+            raise invalid(f"`{name}` takes one value, and has {len(values)}. Make a call for each.")
         query += [(name, _as_text(each)) for each in values if each is not None]
     return query
 

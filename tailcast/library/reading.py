@@ -46,9 +46,11 @@ def read(
         data = _in_its_calendar(data)
     with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
         values, described = _values_of(data, Path(folder), report)
+        if "scale" in options:  # as for a file, the unit is then no longer known
+            described.pop("unit", None)
         beside = None if stations is None else Path(folder, "stations")
         if beside:
-            beside.write_bytes(table_bytes(stations))
+            beside.write_bytes(table_bytes(stations, "station"))
         item = _read(backend, values, beside, described | options, report, may_be_dataset)
     if isinstance(values, Path):
         return Source(item)
@@ -89,7 +91,8 @@ def _values_of(data: Any, folder: Path, report: Report) -> tuple[Values, dict[st
         from tailcast.library.tables import as_parquet
 
         path.write_bytes(as_parquet(data))
-        return path, {"unit": data.attrs.get("units") or data.attrs.get("unit")}
+        unit = data.attrs.get("units") or data.attrs.get("unit")
+        return path, {"unit": unit} if isinstance(unit, str) else {}
     if isinstance(data, bytes):
         path.write_bytes(data)
         return path, {}

@@ -10,7 +10,14 @@ from typing import IO, Any
 from urllib.parse import quote
 
 from tailcast.library.backend import Document, Item, Report, Values
-from tailcast.library.errors import JobError, NotFoundError, ServiceError, TailcastError, failed
+from tailcast.library.errors import (
+    JobError,
+    NotFoundError,
+    ServiceError,
+    TailcastError,
+    failed,
+    invalid,
+)
 from tailcast.library.keywords import Query
 from tailcast.library.transport import Transport
 
@@ -22,6 +29,8 @@ def path_of(kind: str, identifier: str | None = None) -> str:
     collection = f"{kind.removesuffix('s')}s"
     if identifier is None:
         return collection
+    if not isinstance(identifier, str):
+        raise invalid(f"An id is text, and not a {type(identifier).__name__}. Give its `id`.")
     return f"{collection}/{quote(identifier or ' ', safe='').replace('.', '%2E')}"
 
 

@@ -15,6 +15,7 @@ from tailcast.library import summaries
 from tailcast.library.backend import Document, Item
 from tailcast.library.errors import TailcastError, invalid
 from tailcast.library.keywords import FilePath, Table, as_query
+from tailcast.runtime.netcdf_lock import netcdf_lock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -144,10 +145,15 @@ class Result(_Described):
 
         layout = {"longitudes": "input"} if self.kind == "projection" else {}
         content = self._fetch("", {"format": "netcdf"} | layout)
-        arrays = xr.load_dataset(content, engine="netcdf4", decode_timedelta=False)
-        if calendar := self.source.to_dict()["read_as"].get("calendar"):
-            arrays.attrs["calendar"] = calendar
-        return arrays if self._coordinates is None else with_coordinates(arrays, self._coordinates)
+        with netcdf_lock():
+            arrays = xr.load_dataset(content, engine="netcdf4", decode_timedelta=False, lock=False)
+        read_as = self.source.to_dict()["read_as"]
+        arrays.attrs |= {"calendar": read_as["calendar"]} if "calendar" in read_as else {}
+        if self._coordinates is not None:
+            arrays = with_coordinates(arrays, self._coordinates)
+        site = {name: read_as[name] for name in ("lat", "lon", "station") if name in read_as}
+        is_placed = {"lat", "latitude", "station"} & arrays.variables.keys()
+        return arrays if is_placed else arrays.assign_coords(site)
 
     def ask(self, question: str, /, **query: Any) -> dict[str, Any]:
         """Return the answer to a question, such as "exceedance". A projection asks its fit."""
@@ -232,6 +238,8 @@ def is_a(value: object, package: str, *types: str) -> bool:
 
 def item_of(held: _Described, home: str | None) -> Item:
     """Return what a source or a result stands for. Refuse one that is held elsewhere."""
+    if not isinstance(held, _Described):
+        raise invalid(f"A Source or a Result is needed, and not a {type(held).__name__}.")
     if (own := held._item.home) != home:
         here, there = (f"on {url}" if url else "in this process" for url in (home, own))
         raise invalid(f"The {held.kind} is {there}, and cannot be used {here}. Make it again.")
@@ -243,12 +251,12 @@ def assets_document(projection: Result, assets: Table, query: Mapping[str, Any])
     return dict(json.loads(projection._fetch("assets", query, table_bytes(assets))))
 
 
-def table_bytes(table: Any) -> bytes:
-    """Return a table of assets or stations as the bytes of a file."""
+def table_bytes(table: Any, labels: str = "id") -> bytes:
+    """Return a table of assets or stations as a file. An index of text holds their `labels`."""
     if is_a(table, "pandas", "DataFrame"):
         from tailcast.library.tables import as_parquet
 
-        return as_parquet(table, with_row_labels=False)
+        return as_parquet(table, labels)
     if not isinstance(table, str | os.PathLike):
         raise invalid(f"The table is a {type(table).__name__}. Give a DataFrame or a path.")
     return Path(table).expanduser().read_bytes()
@@ -263,7 +271,7 @@ def _write(
         given = [to] if isinstance(to, Result) else to
         others = [item_of(each, item.home) for each in given if isinstance(each, Result)]
         query = {**query, "to": [getattr(each, "id", each) for each in given]}
-    item.fetch(route, as_query(query), file, body, others)
+    item.fetch(route, as_query(query, route), file, body, others)
 
 
 def _frame_of(content: bytes) -> "pd.DataFrame":

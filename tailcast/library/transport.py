@@ -61,6 +61,8 @@ class Transport:
         `body` returns further options anew for each attempt. All attempts of a POST carry one
         Idempotency-Key, so that it makes nothing twice.
         """
+        if self._http.is_closed:
+            raise ServiceError("The client is closed. Open the item with a new one.", "unavailable")
         once = {"Idempotency-Key": uuid.uuid4().hex} if method == "POST" else {}
         options["headers"], pause, since = (headers or {}) | once, _FIRST_PAUSE_SECONDS, None
         while True:

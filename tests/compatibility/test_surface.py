@@ -4,7 +4,7 @@ from copy import deepcopy
 import pytest
 
 import tailcast
-from tailcast.library.keywords import KEYWORDS, ReadingOptions
+from tailcast.library.keywords import KEYWORDS, REPEATABLE, ReadingOptions
 from tailcast.readers.options import FileOptions
 from tailcast.service.operations.submissions import SUBMISSIONS
 from tests.support.shared import ROOT
@@ -48,6 +48,15 @@ def test_the_keywords_are_the_parameters_of_an_upload_and_the_fields_of_a_reques
         fields = submission.model_fields.keys() - {"series", "series_id", "dataset_id", "fit_id"}
         own = {"progress", *(("cores", "stations") if kind == "projection" else ())}
         assert set(KEYWORDS[kind]) == fields | own | FileOptions.model_fields.keys()
+
+
+def test_the_parameters_that_may_be_repeated_are_those_of_the_routes():
+    for path, operations in json.loads((ROOT / "docs/openapi.json").read_text())["paths"].items():
+        route = path.rpartition("/")[2]
+        repeatable = {*REPEATABLE[""], *REPEATABLE.get(route, ())}
+        for each in (p for own in operations.values() for p in own.get("parameters", [])):
+            if route != "results" and (route, each["name"]) != ("convert", "to"):
+                assert (each["schema"].get("type") == "array") == (each["name"] in repeatable), path
 
 
 def test_the_manual_names_all_that_is_public(committed):

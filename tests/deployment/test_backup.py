@@ -21,7 +21,7 @@ def test_a_back_up_made_during_a_grid_job_restores_and_ends_with_the_same_number
         client = server.client
         series_id = client.upload(records.as_json(records.daily()))["id"]
         forecast = client.run("forecasts", series_id=series_id, model=PAPER_MODEL)
-        dataset_id = stored(client, as_file(yearly_grid(yearly_heat(100, 200))))["id"]
+        dataset_id = stored(client, as_file(yearly_grid(yearly_heat(60, 100))))["id"]
         job = client.submit("projections", dataset_id=dataset_id)
         wait_until(lambda: client.job(job)["progress"] > 5)
         environment = clean_environment(database_url=database_url)

@@ -1,6 +1,7 @@
 """A full disk is named in the answer, in /readyz and in the log. All goes on once it is freed."""
 
 import gzip
+import os
 import re
 import subprocess
 from contextlib import ExitStack
@@ -118,7 +119,7 @@ def test_a_full_temporary_folder_is_no_fault_of_a_file(tmp_path):
         assert "temporary_folder: its disk is full" in server.log.read_text()
         assert len(client.fetch("/v1/datasets")["items"]) == 1
         assert all(request().is_success for request in requests) and not checks(client)
-        wait_until(lambda: not [path for path in disk.rglob("*") if path.is_file()])
+        wait_until(lambda: not any(names for *_, names in os.walk(disk)))
 
 
 def test_a_full_redis_is_named_and_its_worker_lives(tmp_path, postgres_url):

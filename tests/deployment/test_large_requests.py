@@ -1,9 +1,11 @@
 """No request holds up the others, however large, stalled or abandoned it is."""
 
 import json
+import os
 import signal
 import socket
 from contextlib import ExitStack
+from glob import glob
 from http.client import HTTPResponse
 from pathlib import Path
 
@@ -33,7 +35,7 @@ def server(tmp_path_factory):
 
 
 def temporary_files(server):
-    return [path for path in (server.folder / "tmp").rglob("*") if path.is_file()]
+    return [Path(at, name) for at, _, names in os.walk(server.folder / "tmp") for name in names]
 
 
 def readers(server, count):
@@ -48,7 +50,7 @@ def readers(server, count):
 
 
 def held_by(process):
-    return [link.resolve() for link in Path(f"/proc/{process.pid}/fd").glob("*")]
+    return map(os.path.realpath, glob(f"/proc/{process.pid}/fd/*"))
 
 
 def count_of(server, lane, state):

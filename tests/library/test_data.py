@@ -47,6 +47,11 @@ FORMS = {
     "whole times": lambda: xr.DataArray(MAXIMA, {"time": YEARS}),
     "an array's periods": lambda: pd.Series(MAXIMA, DATES.to_period("Y")).to_xarray(),
     "an array's zone": lambda: pd.Series(MAXIMA, DATES.tz_localize("Asia/Tokyo")).to_xarray(),
+    "an array's own type": lambda: pd.Series(MAXIMA, DATES, dtype="Float64").to_xarray(),
+    "an array of objects": lambda: xr.DataArray(MAXIMA.astype(object), {"time": DATES}),
+    "an odd array": lambda: xr.DataArray(
+        MAXIMA.astype(">f8"), {"time": DATES}, name="a/b (K) ", attrs={"x": [1, [2]], "y": None}
+    ),
     "a model's dates": lambda: (
         xr.DataArray(MAXIMA, {"time": DATES}).convert_calendar("noleap").to_series()
     ),
@@ -156,9 +161,11 @@ def test_a_network_is_a_frame_beside_a_frame_of_stations(calls):
         ("s3://bucket/x.zarr", "import_dataset"),
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), "Two columns"),
         (xr.DataArray(MAXIMA), "time axis"),
+        (pd.Series(MAXIMA, [DATES.year.rename("a"), DATES.month.rename("a")]), "Two columns"),
+        (daily_rain(2, "noleap").pr.to_dataframe(), "as xarray has it"),
         (pd.Series(MAXIMA), "`time`"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_what_cannot_be_read_is_refused_with_the_way_out(calls, data, cause):
     with pytest.raises(tailcast.RequestError, match=cause):
@@ -168,3 +175,66 @@ def test_what_cannot_be_read_is_refused_with_the_way_out(calls, data, cause):
 def test_a_missing_file_is_pythons_own_error(calls, tmp_path):
     with pytest.raises(FileNotFoundError):
         calls.project(tmp_path / "none.csv")
+
+
+def codes(result):
+    return {each.code for each in result.warnings} - {"far_warming"}
+
+
+def test_a_unit_that_arithmetic_has_outdated_is_warned_of():
+    kelvin = xr.DataArray(MAXIMA + 273.15, {"time": DATES}, attrs={"units": "K"})
+    flux = daily_rain(20).pr[:, 0, 0].assign_attrs(units="kg m-2 s-1")
+    stale = (kelvin - 273.15).assign_attrs(units="K")
+    wrong = [(stale, {}), (stale, {"to_unit": "degC"}), (kelvin, {"unit": "degC"})]
+    wrong += [(flux.copy(data=flux.values / flux.values.max() * 80), {})]
+    right = [(kelvin, {}), (stale, {"unit": "degC"}), (kelvin, {"to_unit": "degF"})]
+    right += [(flux.copy(data=flux.values / flux.values.max() * 800 / 86400), {})]
+    for call, options in ((tailcast.project, ONE), (tailcast.fit, {"model": "gev"})):
+        warned = [
+            "unit_contradicted" in codes(call(d, **options, **own)) for d, own in wrong + right
+        ]
+        assert warned == [True] * 4 + [False] * 4
+
+
+def test_row_numbers_that_may_be_years_and_lost_bounds_are_warned_of(calls):
+    rows = pd.DataFrame({"tx": MAXIMA}, np.array(YEARS) - 20)
+    assert "years_assumed" in codes(calls.project(rows.tx, **ONE))
+    assert "years_assumed" not in codes(calls.project(rows.tx.rename_axis("year"), **ONE))
+    ends = pd.to_datetime([f"{year}-01-01" for year in (*YEARS, YEARS[-1] + 1)]).to_numpy()
+    bounds = ("time", "two"), np.column_stack([ends[:-1], ends[1:]])
+    data = xr.Dataset({"tx": ("time", MAXIMA), "span": bounds}, {"time": ends[1:]})
+    data.time.attrs["bounds"] = "span"
+    whole, part = calls.project(data, **ONE), calls.project(data.tx, **ONE)
+    assert whole.to_dict()["years"] == [YEARS[0], YEARS[-1]]
+    assert codes(part) - codes(whole) == {"bounds_missing"}
+
+
+def test_several_values_for_one_are_refused_and_so_are_nameless_runs(calls):
+    grid = yearly_grid(yearly_heat(2, 3)).tx
+    with pytest.raises(tailcast.RequestError, match="`lat` takes one value"):
+        calls.project(grid, lat=[40, 40.25], lon=[0, 0.25])
+    cell = calls.project(grid, lat=40.2, lon=0.3, **ONE)
+    assert (level(cell).lat, level(cell).lon) == (40.25, 0.25)
+    with pytest.raises(tailcast.RequestError, match="`value` takes one value"):
+        cell.ask("exceedance", value=[38, 40])
+    with pytest.raises(tailcast.RequestError, match="has no name"):
+        calls.project(grid, ensemble=[cell] * 3)
+
+
+def test_a_row_of_a_grid_keeps_its_dimension(calls):
+    grid = yearly_grid(yearly_heat(2, 3)).tx
+    expected = level(tailcast.project(grid, **ONE)).isel(lat=1)
+    xr.testing.assert_allclose(level(calls.project(grid.isel(lat=1), **ONE)), expected)
+
+
+def test_hours_through_summer_time_and_in_single_precision_stay_hours():
+    hours = pd.date_range("2001-10-01", periods=24 * 60, freq="h", tz="Europe/Berlin")
+    values = np.random.default_rng(0).gumbel(size=len(hours))
+    local = pd.Series(values, hours).to_xarray()
+    days = np.float32(3000 + np.arange(len(hours)) / 24)
+    raw = xr.Dataset(
+        {"v": ("time", values)}, {"time": ("time", days, {"units": "days since 2000-01-01"})}
+    )
+    for data in (local, xr.decode_cf(raw).v):
+        fit = tailcast.fit(data, model={"type": "gpd", "threshold": 2})
+        assert [fit.source.to_dict()[name] for name in ("step", "count")] == ["hour", len(hours)]

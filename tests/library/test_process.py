@@ -88,3 +88,23 @@ print(len(tailcast.project(grid[:, :2, :2], at=2050, periods=10).to_pandas()))
     assert printed == "stopped []\n12\n"
     assert "Done with 40 of" not in shown.decode() + rest
     assert not [*(tmp_path / "tmp").iterdir()]
+
+
+@pytest.mark.slow
+def test_threads_share_netcdf_and_leave_the_processs_settings_as_they_were(tmp_path, samples):
+    code = f"""
+from concurrent.futures import ThreadPoolExecutor
+import matplotlib, numpy, scipy.linalg, tailcast, threadpoolctl, xarray
+def settings():
+    return dict(matplotlib.rcParams.copy().find_all("axes")), threadpoolctl.threadpool_info()
+def work(number):
+    path = {str(samples / "grid.nc")!r}
+    result = tailcast.project(lazy if number % 2 else path, at=2050, periods=10)
+    return [result.to_xarray().level.sum().item() for _ in range(4)], result.plot().content[:4]
+threadpoolctl.threadpool_limits(2)
+before, lazy = settings(), xarray.open_dataset({str(samples / "grid.nc")!r}, cache=False)
+with ThreadPoolExecutor(4) as threads:
+    found = list(threads.map(work, range(8)))
+assert found == [found[0]] * 8 and settings() == before
+"""
+    assert "netCDF4" in modules_after(tmp_path, code)

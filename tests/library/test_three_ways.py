@@ -12,7 +12,7 @@ import xarray as xr
 import tailcast
 from tailcast.models.analyses.registry import METHODS
 from tailcast.service import synthetic
-from tests.support.grids import stored, yearly_grid, yearly_heat
+from tests.support.grids import YEARS, stored, yearly_grid, yearly_heat
 
 CALLS = {
     "projection": "project",
@@ -117,11 +117,14 @@ def test_further_inputs_are_given_as_data_and_give_the_same(client, samples):
     years = np.arange(1946, 2101)
     warming = pd.Series(np.linspace(0.2, 3.0, len(years)), years)
     runs = [yearly_heat(1, 1, seed=seed).ravel() for seed in range(3)]
-    runs = [pd.Series(run, range(2025 - len(run), 2025), name="tx") for run in runs]
+    runs = [
+        pd.Series(run, pd.Index(YEARS, name="year"), name=name)
+        for name, run in zip("ABC", runs, strict=True)
+    ]
 
     def everything(calls):
         station = samples / "station.csv"
-        ensemble = [calls.project(run, unit="degC", at=[], warming_levels=2) for run in runs]
+        ensemble = [calls.project(run, unit="degC", name=run.name, periods=2) for run in runs]
         own = calls.project(station, warming=warming, at=2060, ensemble=ensemble, tags="q1")
         model = {"type": "gev", "location": ["w"]}
         trend = calls.fit(own.source, model=model, covariates={"w": warming}, name="Trend")

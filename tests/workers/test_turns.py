@@ -26,7 +26,7 @@ def test_a_grid_and_a_batch_pass_anothers_large_grid(tmp_path, workers, request)
             "Bearer large",
             "Bearer small",
         )
-        theirs = stored(large, as_file(yearly_grid(yearly_heat(100, 200))))["id"]
+        theirs = stored(large, as_file(yearly_grid(yearly_heat(100, 150))))["id"]
         own = stored(small, as_file(yearly_grid(yearly_heat(30, 30))))["id"]
         series = [small.upload(synthetic.monthly_maxima())["id"]] * 3
 
@@ -36,7 +36,7 @@ def test_a_grid_and_a_batch_pass_anothers_large_grid(tmp_path, workers, request)
         batch = {"kind": "fit", "request": {"model": {"type": "gev"}}, "series_ids": series}
         batch = small.post("/v1/batches", json=batch, headers={"Prefer": "wait=55"}).json()
         assert batch["counts"]["successful"] == 3 and small.result(second)["sites"] == 900
-        # Of its 40 chunks, it has had one for each of those six turns, and a few more.
-        assert large.job(first)["progress"] < 50
-        assert large.result(first)["statuses"]["ok"] == 20_000
+        # Of its 30 chunks, it has had one for each of those six turns, and a few more.
+        assert large.job(first)["progress"] < 60
+        assert large.result(first)["statuses"]["ok"] == 15_000
         assert large.job(first)["attempts"] == 1

@@ -35,7 +35,7 @@ from tailcast.readers.reading import Text
 from tailcast.service.presenters.climates import periods_of
 from tailcast.service.presenters.hazard import matching
 from tailcast.service.presenters.hazard.locating import Located, locate
-from tailcast.service.presenters.hazard.stored import has_changes, scenarios_of
+from tailcast.service.presenters.hazard.stored import scenarios_of
 from tailcast.service.subject import Subject
 
 LEVEL_COLUMNS = (*COLUMNS[:CHANGE], *CHANGE_COLUMNS)
@@ -161,11 +161,12 @@ class Portfolio:
         pairs = self.climates, self.baselines
         with np.errstate(all="ignore"):
             for own, posterior, stored in self._posteriors(sites, some.start + kriged):
-                levels[own, ..., :CHANGE] = (
-                    stored[:, curves][:, :, columns]
-                    if curves and stored is not None
-                    else levels_in(posterior, self.climates, periods, projection.sign)
-                )[..., :CHANGE]
+                kept = min(stored.shape[-1], CHANGE) if curves and stored is not None else 0
+                if kept < CHANGE:  # an older result has no `central`
+                    found = levels_in(posterior, self.climates, periods, projection.sign)
+                    levels[own, ..., :CHANGE] = found[..., :CHANGE]
+                if kept and stored is not None:
+                    levels[own, ..., :kept] = stored[:, curves][:, :, columns][..., :kept]
                 levels[own, ..., CHANGE:] = changes_in(posterior, *pairs, periods, projection.sign)
                 if len(theirs := asking[firsts[own[0]] : firsts[own[-1] + 1]]):
                     rows = np.searchsorted(own, site_of[theirs])
@@ -186,11 +187,7 @@ class Portfolio:
         """Return the indices of the stored curves and periods, or none unless all are stored."""
         projection = self.subject.result
         climates, periods = matching.stored_climates(self.refitter), periods_of(projection)
-        if (
-            has_changes(projection)
-            and {*self.climates} <= {*climates}
-            and {*self.periods} <= {*periods}
-        ):
+        if {*self.climates} <= {*climates} and {*self.periods} <= {*periods}:
             return [*map(climates.index, self.climates)], [*map(periods.index, self.periods)]
         return [], []
 

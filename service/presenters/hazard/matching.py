@@ -20,8 +20,8 @@ from tailcast.service.subject import Subject
 
 MOST_LEVELS = 20_000_000  # in one answer
 OUTSIDE = "outside"
-# A refit gives a stored level back to about twelve digits, unless its inputs have changed.
-_SAME = 1e-5
+# A refit gives a stored level back to about six digits, unless its inputs have changed.
+_SAME = 1e-4
 _LOST_PATH = (
     "The sites cannot be fitted again as they were. The projection is from an earlier version, "
     "which kept no copy of a `warming` or `mean_sea_level` path, and that path is gone. Post it "

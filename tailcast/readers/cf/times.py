@@ -18,6 +18,11 @@ SPREAD_DAYS = WarningCode.CALENDAR.notice(
     "The days of a 360-day year are spread over the real one, leaving 5 or 6 gaps.",
 )
 
+_BOUNDS_MISSING = WarningCode.BOUNDS_MISSING.notice(
+    "The time axis names bounds that are not there. So a value that is stamped at the end of its "
+    "period counts in the next, and a partial period counts as whole. Give the data with its "
+    "bounds: in xarray, the Dataset and not the DataArray."
+)
 _MOVED, _INSIDE = "stamps moved back from the end", "stamps inside"
 _YEAR_UNITS = ("year", "years", "yr", "calendar_year")
 _REFERENCE_NAMES = ("forecast_reference_time", "reftime", "reference_time", "init_time")
@@ -96,7 +101,9 @@ def dates_of(variables: Variables, axis: Variable, use_bounds: bool) -> Dates:
     bounds = bounds and _believed(*bounds, seconds)
     if bounds is None:
         time, spread = real_dates(seconds, counted_in)
-        return Dates(time, {NO_SUCH_DAY: np.isnat(time)}, named, "", (SPREAD_DAYS,) * spread)
+        is_lost = use_bounds and _lacks_its_bounds(variables, axis, seconds)
+        warnings: tuple[Notice, ...] = (SPREAD_DAYS,) * spread + (_BOUNDS_MISSING,) * is_lost
+        return Dates(time, {NO_SUCH_DAY: np.isnat(time)}, named, "", warnings)
 
     lengths = bounds[1] - bounds[0]
     usual = usual_length(lengths)
@@ -121,6 +128,12 @@ def dates_of(variables: Variables, axis: Variable, use_bounds: bool) -> Dates:
     unusable = {PARTIAL: partial, NO_SUCH_DAY: np.isnat(time) & ~partial}
     stamps = _MOVED if at_end.any() else _INSIDE if (seconds < bounds[1]).any() else ""
     return Dates(time, unusable, named, stamps, warnings, lengths)
+
+
+def _lacks_its_bounds(variables: Variables, axis: Variable, seconds: Ints) -> bool:
+    """Return whether months or years name bounds that are not there."""
+    name, steps = axis.text("bounds"), np.diff(np.unique(seconds))
+    return bool(name and name not in variables and len(steps) and np.median(steps) >= _MONTH)
 
 
 def _bounds(

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcast.models.base import DataError
+from tailcast.models.warning_codes import WarningCode
 from tailcast.readers.content import CHUNK_BYTES, Content
 from tailcast.readers.formats.pandas_columns import index_years, with_periods_as_times
 from tailcast.readers.options import (
@@ -21,6 +22,11 @@ from tailcast.readers.parsing.cells import Cells, as_text, is_numeric
 from tailcast.readers.tabular.table import SAMPLE_ROWS, ArrowBlock, Blocks, Table, head_of
 
 PARQUET = b"PAR1"
+# The library marks a file whose years it took from an index that may be left from a longer table.
+_YEARS_ASSUMED = WarningCode.YEARS_ASSUMED.notice(
+    "The index has no name, and its whole numbers were read as years. If they are row numbers, "
+    'give the table with its dates. If they are years, say so with `rename_axis("year")`.'
+)
 _BATCH_CELLS = 100_000
 # A long text that the file holds once is unpacked for every row, so text comes in short batches.
 _BATCH_ROWS_WITH_TEXT = 2048
@@ -52,6 +58,7 @@ def parquet_table(content: Content) -> Table:
         head_of(rows, SAMPLE_ROWS),
         partial(blocks, _BATCH_CELLS if fixed_width else _BATCH_ROWS_WITH_TEXT),
         read_as={"format": "parquet"},
+        warnings=[_YEARS_ASSUMED] if b"years_assumed" in (schema.metadata or {}) else [],
         index_column=len(schema) if years else None,
     )
 

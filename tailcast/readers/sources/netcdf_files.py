@@ -12,6 +12,7 @@ import numpy as np
 from tailcast.models.base import DataError
 from tailcast.readers.content import Content
 from tailcast.readers.sources.array_file import ArrayFile, Groups, as_damage, called
+from tailcast.runtime.netcdf_lock import netcdf_lock
 
 HDF5 = b"\x89HDF"
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5)
@@ -32,7 +33,7 @@ def netcdf_file(name: str, content: Content) -> ArrayFile:
 def opened(title: str, content: Content) -> Iterator[Groups]:
     """Yield the file's groups. Refuse one that is cut short, or that draws on other files."""
     with ExitStack() as stack:
-        with as_damage(title, Exception), warnings.catch_warnings(action="ignore"):
+        with as_damage(title, Exception), netcdf_lock(), warnings.catch_warnings(action="ignore"):
             import netCDF4
 
             place = content.place
@@ -42,11 +43,12 @@ def opened(title: str, content: Content) -> Iterator[Groups]:
             else:
                 place = _whole_classic(content)
             netCDF4.set_chunk_cache(CHUNK_CACHE_BYTES)
-            file = stack.enter_context(
+            file = (
                 netCDF4.Dataset(place)
                 if isinstance(place, Path)
                 else netCDF4.Dataset("upload", memory=place)
             )
+            stack.callback(netcdf_lock()(file.close))
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
             groups = groups_of(title, file, "/", _netcdf4_attributes, _netcdf4_layout)
@@ -112,7 +114,8 @@ def _netcdf4_layout(variable: Any) -> Layout:
 
     dtype = object if isinstance(variable.datatype, netCDF4.VLType) else variable.dtype
     chunks, compressed = variable.chunking(), any((variable.filters() or {}).values())
-    return variable.__getitem__, dtype, None if chunks == "contiguous" else chunks, compressed
+    read = netcdf_lock()(variable.__getitem__)
+    return read, dtype, None if chunks == "contiguous" else chunks, compressed
 
 
 def _whole_classic(content: Content) -> bytes | Path:
