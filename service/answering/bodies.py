@@ -17,6 +17,8 @@ _IN_MEMORY_BYTES = 2**16
 _MOST_ASSET_BYTES = 64 * 2**20
 # So much must arrive within each period of the idle limit, or a trickle could last for ever.
 _LEAST_PROGRESS_BYTES = 2**12
+# A socket is read only as fast as its body is written, so this keeps each turn of the loop short.
+_WRITING = asyncio.Semaphore(2)
 
 
 @asynccontextmanager
@@ -32,7 +34,8 @@ async def received_body(request: Request, idle_seconds: float) -> AsyncIterator[
                         file = writing.enter_context((folder / "body").open("wb"))
                         piece, first = first, b""
                     if file:
-                        await asyncio.to_thread(file.write, piece)
+                        async with _WRITING:
+                            await asyncio.to_thread(file.write, piece)
             yield folder / "body" if file else first
         finally:
             if file:

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 # A child whose client has left may be about to finish, and is then worth keeping.
 _GRACE_SECONDS = 0.2
+_LEAVING = asyncio.Lock()
 
 
 class Relay:
@@ -81,6 +82,9 @@ class Relay:
             await asyncio.wait([delivery, disconnect], return_when=asyncio.FIRST_COMPLETED)
             if delivery.done():
                 delivery.result()
+            else:  # hundreds may leave at once, and polls must get their turn in between
+                async with _LEAVING:
+                    await asyncio.sleep(0.001)
             await asyncio.wait([answer], timeout=_GRACE_SECONDS)
         except (ProblemError, NoRoomError) as error:
             problem = as_problem(incoming, error)

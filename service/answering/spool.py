@@ -1,13 +1,12 @@
 """A buffer between a child process and a client, so that a slow client does not hold the child."""
 
 import asyncio
-from contextlib import suppress
 from tempfile import SpooledTemporaryFile
 
 from starlette.types import Message, Send
 
 from tailcast.runtime.channel import Header
-from tailcast.runtime.scratch import naming_lack_of_room
+from tailcast.runtime.scratch import discard, naming_lack_of_room
 from tailcast.service.answering.child import encode_headers
 
 _PIECE_BYTES, _IN_MEMORY_BYTES = 2**18, 2**20
@@ -49,8 +48,7 @@ class Spool:
 
     def close(self) -> None:
         """Discards the buffer."""
-        with suppress(OSError):  # it would write what a full disk had refused
-            self._file.close()
+        discard(self._file)
 
     async def deliver(self, send: Send) -> None:
         """Sends the response to the client as it arrives. Raises any error that ended it."""

@@ -9,13 +9,15 @@ import os
 import secrets
 import shutil
 import tempfile
-import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 _PREFIX = "tailcast-scratch-"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_REMOVER = ThreadPoolExecutor(1, "removing")
 FULL_BELOW_BYTES = 2**20  # a disk with less room counts as full
 
 
@@ -89,7 +91,12 @@ def naming_lack_of_room() -> Iterator[None]:
 
 def remove(folder: Path | str) -> None:
     """Removes a folder in the background, since a file of gigabytes takes a second to delete."""
-    threading.Thread(target=shutil.rmtree, args=(folder, True), name="removing").start()
+    _REMOVER.submit(shutil.rmtree, folder, ignore_errors=True)
+
+
+def discard(file: IO[bytes]) -> None:
+    """Closes a file without a name in the background, which deletes it."""
+    _REMOVER.submit(file.close)
 
 
 def has_room() -> bool:
