@@ -1,6 +1,7 @@
 """Installs the last commit outside the checkout, in three ways, and runs the main job and examples.
 
 Everything runs beside a user's own `models.py` and the like, which must not be imported.
+Given the paths of other Pythons, it installs only the wheel, with each of those.
 """
 
 import subprocess
@@ -32,9 +33,9 @@ def lowest_versions():
     return [each.replace(">=", "==") for each in declared]
 
 
-def main_job(source, *pins):
+def main_job(source, *pins, python=sys.executable):
     with tempfile.TemporaryDirectory() as folder:
-        run(sys.executable, "-m", "venv", f"{folder}/env")
+        run(python, "-m", "venv", f"{folder}/env")
         run(f"{folder}/env/bin/pip", "install", source, "ipykernel", *pins)
         program = f"{folder}/env/bin/tailcast"
         names = run(f"{folder}/env/bin/python", "-c", TOP_LEVEL_NAMES, folder=folder).split()
@@ -74,6 +75,10 @@ def main():
         run("git", "clone", ROOT, f"{folder}/source")
         run(sys.executable, "-m", "build", "--wheel", "-o", folder, f"{folder}/source")
         wheel = next(Path(folder).glob("*.whl"))
+        for python in sys.argv[1:]:
+            print(run(python, "--version").strip(), main_job(wheel, python=python), flush=True)
+        if sys.argv[1:]:
+            return
         print("With the lowest versions:", main_job(wheel, *lowest_versions()), flush=True)
         print("From a wheel:", main_job(wheel), flush=True)
     print("From a git URL:", main_job(f"git+{ROOT.as_uri()}"))

@@ -53,22 +53,22 @@ def held(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """Yields a temporary folder. Raises NoRoomError if the work in it has filled the disk.
+    """Yields a temporary folder. Raises NoRoomError if the work fails, and has filled the disk.
 
-    Libraries report a full disk as a damaged file, or not at all, so the disk itself is asked.
+    Libraries report a full disk as a damaged file, so the disk itself is asked.
     """
     with naming_lack_of_room(), held(folder := new_scratch_path()):
         try:
             yield folder
-            _check_room(folder)
         except Exception:
-            _check_room(folder)
+            check_room(folder)
             raise
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _check_room(folder: Path) -> None:
+def check_room(folder: Path) -> None:
+    """Raises NoRoomError if the files in a scratch folder may have been cut short."""
     if any(folder.iterdir()) and shutil.disk_usage(folder).free < FULL_BELOW_BYTES:
         raise NoRoomError
 

@@ -10,7 +10,7 @@ from tailcast.models.arrays import Floats, Ints
 from tailcast.models.base import DataError
 from tailcast.models.projections.result import DatasetProjection, Setting
 from tailcast.models.records.places import EARTH_KM, Places, centred_longitudes
-from tailcast.runtime.scratch import scratch_folder
+from tailcast.runtime.scratch import check_room, scratch_folder
 from tailcast.service.presenters.climates import periods_of
 from tailcast.service.presenters.hazard.netcdf import LEVEL_MEANINGS
 from tailcast.service.presenters.hazard.stored import columns_of
@@ -89,6 +89,7 @@ def dataset_geotiff(subject: Subject[DatasetProjection], query: GridQuery) -> It
         rasterio.shutil.copy(
             plain, path, driver="COG", blocksize=side, resampling="nearest", **storage
         )
+        check_room(folder)  # GDAL does not report every failed write
         return file_pieces(path)
 
 
