@@ -111,7 +111,8 @@ class AnswerScheduler:
             spool.end()
 
     async def _acquire_slot(self, queue: AnswerQueue) -> None:
-        if self._waiting >= (limit := self._settings.answer_queue_limit):
+        limit = self._settings.answer_queue_limit
+        if self._waiting >= limit and self._slots[queue].locked():
             detail = f"{limit:,} requests are waiting for a process. Try again."
             raise ProblemError(503, "too_many_waiting", detail, {"Retry-After": "10"})
         self._waiting += 1

@@ -65,6 +65,8 @@ def _checks(database: Database, service: Service) -> dict[str, str]:
         service.queue.check()
     except BrokerDownError as error:
         checks["broker"] = str(error)
+    if checks["workers"] != "ok" and {checks["database"], checks["broker"]} != {"ok"}:
+        checks["workers"] = "unknown"  # they cannot take a job, however well they are
     return checks if has_room() else checks | {"temporary_folder": "its disk is full"}
 
 

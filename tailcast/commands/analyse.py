@@ -11,8 +11,8 @@ from typing import Any
 
 from tailcast.commands.runs import Run
 from tailcast.commands.terminal import ERRORS, OUT, Exit, exit_on_errors, stop
-from tailcast.library.backend import Backend, Item
-from tailcast.library.calls import Submission
+from tailcast.library.backend import CallBackend, Item
+from tailcast.library.calls import PreparedCall
 from tailcast.library.client import RETRY_SECONDS
 from tailcast.library.progress import progress_bar
 from tailcast.library.reading import Files, read, read_further
@@ -94,7 +94,7 @@ def _check_task(task: Task) -> None:
             stop(Exit.USAGE, f"--output {path} {rule}.")
 
 
-def _backend(url: str | None) -> Backend:
+def _backend(url: str | None) -> CallBackend:
     limit_blas_threads()
     if url is not None:
         from tailcast.library.remote import Remote
@@ -106,7 +106,7 @@ def _backend(url: str | None) -> Backend:
     return InProcess()
 
 
-def _read(backend: Backend, upload: Upload, tasks: Sequence[Task]) -> Source:
+def _read(backend: CallBackend, upload: Upload, tasks: Sequence[Task]) -> Source:
     data: bytes | Files
     if isinstance(upload.content, bytes):
         data = upload.content
@@ -122,7 +122,7 @@ def _read(backend: Backend, upload: Upload, tasks: Sequence[Task]) -> Source:
 
 
 def _run_each(
-    backend: Backend, upload: Upload, tasks: Sequence[Task], as_json: bool
+    backend: CallBackend, upload: Upload, tasks: Sequence[Task], as_json: bool
 ) -> tuple[list[Task], list[str]]:
     """Return the tasks that succeeded, and their warnings. One may fail if another succeeds."""
     source, done, warnings = _read(backend, upload, tasks), [], []
@@ -141,19 +141,19 @@ def _run_each(
 
 
 def _compute(
-    backend: Backend, kind: str, source: Source, request: dict[str, Any], inputs: list[Item]
+    backend: CallBackend, kind: str, source: Source, request: dict[str, Any], inputs: list[Item]
 ) -> Result:
     with progress_bar() as report:
-        return Submission.of(kind, source, request, inputs, backend.home).run(backend, report)
+        return PreparedCall.of(kind, source, request, inputs, backend.home).run(backend, report)
 
 
-def _read_path(backend: Backend, file: Path) -> Source:
+def _read_path(backend: CallBackend, file: Path) -> Source:
     """Read a yearly series of warming or mean sea level."""
     with progress_bar() as report:
         return read_further(backend, file, str(file), report, is_path=True)
 
 
-def _project_run(backend: Backend, task: Task, run: Run) -> Result:
+def _project_run(backend: CallBackend, task: Task, run: Run) -> Result:
     """Project a climate model's whole run on its own warming."""
     same = ("type", "variable", "months", "year_start")
     model = {name: given for name, given in task.request["model"].items() if name in same}
@@ -180,7 +180,7 @@ def _project_run(backend: Backend, task: Task, run: Run) -> Result:
         raise
 
 
-def _result_of(backend: Backend, task: Task, source: Source) -> Result:
+def _result_of(backend: CallBackend, task: Task, source: Source) -> Result:
     """Read the task's further files, and run its job."""
     if task.assets and source.kind != "dataset":
         stop(Exit.USAGE, "--assets needs a grid or a network, and this is one series.")
@@ -192,7 +192,7 @@ def _result_of(backend: Backend, task: Task, source: Source) -> Result:
     return _compute(backend, task.kind, source, request, inputs)
 
 
-def _run_task(backend: Backend, task: Task, source: Source, as_json: bool) -> list[str]:
+def _run_task(backend: CallBackend, task: Task, source: Source, as_json: bool) -> list[str]:
     """Run the task's job, print its result and write its files. Return its warnings."""
     result, of_dataset = _result_of(backend, task, source), source.kind == "dataset"
     summary, document, levels, table = source.to_dict(), result.to_dict(), None, None

@@ -1,13 +1,13 @@
 """The commands `prune` and `backup`. Neither makes a database where there is none."""
 
 import os
-import secrets
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -60,14 +60,16 @@ def prune_old(days: float, with_series: bool, dry_run: bool) -> Iterator[str]:
 
 def back_up(target: Path, overwrite: bool) -> None:
     """Writes a snapshot of the database. A failure leaves any older file as it was."""
-    partial = target.absolute().with_name(f".tailcast-{secrets.token_hex(4)}")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so as to tidy up
+    partial = Path(f"{target.absolute()}.partial")
     with _existing_database() as database:
-        own = [Path(f"{database.path}{end}") for end in ("", "-wal", "-shm")]
-        if target.resolve() in map(Path.resolve, own):
+        own = [os.path.realpath(f"{database.path}{end}") for end in ("", "-wal", "-shm")]
+        if {os.path.realpath(target), os.path.realpath(partial)} & {*own}:
             sys.exit(f"{target} is the database itself. Name another file.")
-        if target.exists() and not overwrite:
+        if os.path.exists(target) and not overwrite:
             sys.exit(f"{target} exists. Name another file, or pass --force.")
         try:
+            _remove_partial(partial)  # of a run that was killed
             partial.touch(0o600)
             if database.is_sqlite:
                 upkeep.copy_sqlite(database, partial)
@@ -83,8 +85,13 @@ def back_up(target: Path, overwrite: bool) -> None:
                 raise
             sys.exit(f"Cannot write {target}: its disk is full.")
         finally:
-            for leftover in (partial, Path(f"{partial}-journal")):
-                leftover.unlink(missing_ok=True)
+            _remove_partial(partial)
+
+
+def _remove_partial(partial: Path) -> None:
+    for path in (partial, f"{partial}-journal"):
+        with suppress(OSError):
+            os.unlink(path)
 
 
 def _dump_postgresql(database: Database, target: Path) -> None:
@@ -100,5 +107,7 @@ def _dump_postgresql(database: Database, target: Path) -> None:
     )
     command = ["pg_dump", "--format=custom", "--no-password", f"--file={target}"]
     environment = os.environ | ({"PGPASSWORD": str(secret)} if secret else {})
-    if subprocess.run([*command, public.render_as_string()], env=environment).returncode:
+    address, mark, query = public.render_as_string().partition("?")
+    command.append(address + mark + query.replace("+", "%20"))  # libpq reads no + as a space
+    if subprocess.run(command, env=environment).returncode:
         sys.exit("pg_dump failed, so there is no back-up.")

@@ -47,9 +47,9 @@ def exit_on_database_errors() -> Iterator[None]:
         sys.exit(f"The database is from a newer Tailcast; upgrade this one. ({error})")
     except DBAPIError as error:
         if outage_of(error) is Outage.FULL:
-            sys.exit(
-                "The database's disk is full. Even deleting needs some megabytes, so free them."
-            )
+            sys.exit("The database's disk is full. Free a few megabytes, which any command needs.")
+        if outage_of(error) is Outage.READ_ONLY:
+            sys.exit("The database is read-only, and this command must write to it.")
         sys.exit(f"Cannot use the database; check TAILCAST_DATABASE_URL. It said: {error.orig}")
 
 
@@ -79,6 +79,9 @@ def serve(host: str, port: int, allow_open: bool, processes: int | None = None) 
             "--allow-open."
         )
     upgrade_database(settings, _DATABASE_WAIT_SECONDS)
+    keys = {key.workspace for key in settings.keys}
+    said = f"Keys: {len(settings.keys)}, in {len(keys)} workspaces" if keys else "No key is needed"
+    logging.getLogger(__name__).info(said)
     from tailcast.commands.serving import run_api
 
     run_api(settings, host, port)

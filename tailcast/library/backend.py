@@ -53,7 +53,7 @@ class Item(Protocol):
         """Write the answer of a route below its URL. `others` are what the query names by id."""
 
 
-class Backend(Protocol):
+class CallBackend(Protocol):
     """Reads data and runs jobs. It raises only the library's own errors."""
 
     @property

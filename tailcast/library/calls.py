@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from tailcast.library.backend import Backend, Document, Item, Report, is_id
+from tailcast.library.backend import CallBackend, Document, Item, Report, is_id
 from tailcast.library.errors import invalid
 from tailcast.library.keywords import (
     KEYWORDS,
-    BacktestOptions,
+    BacktestKeywords,
     Data,
-    DiagnoseOptions,
-    FitOptions,
-    ForecastOptions,
-    ProjectOptions,
+    DiagnoseKeywords,
+    FitKeywords,
+    ForecastKeywords,
+    ProjectKeywords,
     UploadOptions,
     as_request,
     check_known,
@@ -28,12 +28,12 @@ _PATHS = ("warming", "mean_sea_level")
 class Calls:
     """Runs the analyses on one backend."""
 
-    def _backend(self) -> Backend:
+    def _backend(self) -> CallBackend:
         from tailcast.library.in_process import InProcess  # it loads the models
 
         return InProcess()
 
-    def project(self, data: Data, **options: Unpack[ProjectOptions]) -> Result:
+    def project(self, data: Data, **options: Unpack[ProjectKeywords]) -> Result:
         """Return the return levels of a series, a grid or a network, for today and to 2100.
 
         `data` is a path or several, a pandas Series or DataFrame, an xarray DataArray or Dataset,
@@ -43,7 +43,7 @@ class Calls:
         """
         return self._call("projection", data, options)
 
-    def forecast(self, data: Data | Result, **options: Unpack[ForecastOptions]) -> Result:
+    def forecast(self, data: Data | Result, **options: Unpack[ForecastKeywords]) -> Result:
         """Return the quantiles of each day of the coming years, from a series or from a fit.
 
         `data` and the keywords are as for `project`. The request has fields such as `quantiles`,
@@ -51,21 +51,21 @@ class Calls:
         """
         return self._call("forecast", data, options)
 
-    def fit(self, data: Data, **options: Unpack[FitOptions]) -> Result:
+    def fit(self, data: Data, **options: Unpack[FitKeywords]) -> Result:
         """Return a model of a series, such as `model="gev"`, which then answers questions.
 
         `data` and the keywords are as for `project`.
         """
         return self._call("fit", data, options)
 
-    def backtest(self, data: Data, **options: Unpack[BacktestOptions]) -> Result:
+    def backtest(self, data: Data, **options: Unpack[BacktestKeywords]) -> Result:
         """Return the scores of `models` on a series' last years, each forecast from those before.
 
         `data` and the keywords are as for `project`.
         """
         return self._call("backtest", data, options)
 
-    def diagnose(self, data: Data, **options: Unpack[DiagnoseOptions]) -> Result:
+    def diagnose(self, data: Data, **options: Unpack[DiagnoseKeywords]) -> Result:
         """Return a diagnostic of a series' extremes: `model="thresholds"` or `"extremal_index"`.
 
         `data` and the keywords are as for `project`.
@@ -85,7 +85,7 @@ IN_PROCESS = Calls()
 
 
 @dataclass(frozen=True)
-class Submission:
+class PreparedCall:
     """Holds a request that lacks nothing, and the items that it names by id."""
 
     kind: str
@@ -96,7 +96,7 @@ class Submission:
     @classmethod
     def of(
         cls, kind: str, data: Source | Result, request: Document, inputs: list[Item], home: Any
-    ) -> "Submission":
+    ) -> "PreparedCall":
         """Return the submission of `request` on that series, dataset or fit."""
         if data.kind == "dataset" and kind != "projection":
             raise invalid(
@@ -106,7 +106,7 @@ class Submission:
             kind, request | {f"{data.kind}_id": data.id}, [item_of(data, home), *inputs], data
         )
 
-    def run(self, backend: Backend, report: Report, cores: int | None = None) -> Result:
+    def run(self, backend: CallBackend, report: Report, cores: int | None = None) -> Result:
         """Do the work, and return its result."""
         return self.result(backend.run(self.kind, self.request, self.inputs, report, cores))
 
@@ -116,8 +116,8 @@ class Submission:
 
 
 def prepare(
-    backend: Backend, kind: str, data: Any, options: Mapping[str, Any], report: Report
-) -> Submission:
+    backend: CallBackend, kind: str, data: Any, options: Mapping[str, Any], report: Report
+) -> PreparedCall:
     """Have the data and the further inputs of a call read, and return its submission."""
     if kind not in KEYWORDS:
         raise invalid(f"The kind is {kind!r}. Choose one of: {', '.join(KEYWORDS)}.")
@@ -134,7 +134,7 @@ def prepare(
         raise invalid(f"A {kind} is not made from a {data.kind}. For its data, give its `source`.")
     elif unused := sorted(reading.keys() - {"name"}):
         raise invalid(f"The fit's series has been read already, so leave `{unused[0]}` out.")
-    return Submission.of(kind, data, request, inputs, backend.home)
+    return PreparedCall.of(kind, data, request, inputs, backend.home)
 
 
 def _is_for_reading(name: str, value: Any) -> bool:
@@ -149,7 +149,7 @@ def _is_for_reading(name: str, value: Any) -> bool:
 
 
 def _request_of(
-    backend: Backend, kind: str, fields: Mapping[str, Any], report: Report
+    backend: CallBackend, kind: str, fields: Mapping[str, Any], report: Report
 ) -> tuple[Document, list[Item]]:
     """Return the fields as JSON, with ids for the further series and projections, and those."""
     inputs: list[Item] = []

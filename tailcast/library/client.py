@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from urllib.parse import parse_qs, urlsplit
 
 from tailcast.library.backend import SOURCE_KINDS, Document
-from tailcast.library.calls import Calls, Submission, prepare
+from tailcast.library.calls import Calls, PreparedCall, prepare
 from tailcast.library.errors import invalid
 from tailcast.library.keywords import (
     KEYWORDS,
@@ -38,7 +38,7 @@ _COLLECTIONS = (
 class Job:
     """Stands for a job on a service. It goes on whether or not anything waits for it."""
 
-    def __init__(self, remote: "Remote", job: Document, sent: Submission | None = None) -> None:
+    def __init__(self, remote: "Remote", job: Document, sent: PreparedCall | None = None) -> None:
         self._remote, self._job, self._sent = remote, job, sent
 
     @property

@@ -88,7 +88,7 @@ class UploadOptions(ReadingOptions, total=False):
     stations: Table | None
 
 
-class _CallOptions(ReadingOptions, total=False):
+class _CallKeywords(ReadingOptions, total=False):
     years: Sequence[int] | None
     tail: Literal["upper", "lower"]
     seed: int
@@ -96,7 +96,7 @@ class _CallOptions(ReadingOptions, total=False):
     progress: bool | None
 
 
-class _PathOptions(_CallOptions, total=False):
+class _PathKeywords(_CallKeywords, total=False):
     model: Model | None
     warming: Data | None
     mean_sea_level: Data | None
@@ -105,13 +105,13 @@ class _PathOptions(_CallOptions, total=False):
     sliding: bool
 
 
-class _QuantileOptions(_CallOptions, total=False):
+class _QuantileKeywords(_CallKeywords, total=False):
     quantiles: Several[float]
     bands: Mapping[str, Any] | None
     horizon: int
 
 
-class ProjectOptions(_PathOptions, UploadOptions, total=False):
+class ProjectKeywords(_PathKeywords, UploadOptions, total=False):
     """Lists the keywords of `project`."""
 
     scenarios: Several[str]
@@ -121,7 +121,7 @@ class ProjectOptions(_PathOptions, UploadOptions, total=False):
     cores: int | None
 
 
-class ForecastOptions(_QuantileOptions, total=False):
+class ForecastKeywords(_QuantileKeywords, total=False):
     """Lists the keywords of `forecast`."""
 
     model: Model | None
@@ -131,13 +131,13 @@ class ForecastOptions(_QuantileOptions, total=False):
     at: Several[int] | None
 
 
-class FitOptions(_PathOptions, total=False):
+class FitKeywords(_PathKeywords, total=False):
     """Lists the keywords of `fit`."""
 
     bootstrap: int | None
 
 
-class BacktestOptions(_QuantileOptions, total=False):
+class BacktestKeywords(_QuantileKeywords, total=False):
     """Lists the keywords of `backtest`."""
 
     models: Several[Model]
@@ -145,7 +145,7 @@ class BacktestOptions(_QuantileOptions, total=False):
     origins: int | None
 
 
-class DiagnoseOptions(_CallOptions, total=False):
+class DiagnoseKeywords(_CallKeywords, total=False):
     """Lists the keywords of `diagnose`."""
 
     model: Model
@@ -153,11 +153,11 @@ class DiagnoseOptions(_CallOptions, total=False):
 
 Kind: TypeAlias = Literal["projection", "forecast", "fit", "backtest", "diagnostic"]
 KEYWORDS: dict[str, Collection[str]] = {
-    "projection": ProjectOptions.__annotations__,
-    "forecast": ForecastOptions.__annotations__,
-    "fit": FitOptions.__annotations__,
-    "backtest": BacktestOptions.__annotations__,
-    "diagnostic": DiagnoseOptions.__annotations__,
+    "projection": ProjectKeywords.__annotations__,
+    "forecast": ForecastKeywords.__annotations__,
+    "fit": FitKeywords.__annotations__,
+    "backtest": BacktestKeywords.__annotations__,
+    "diagnostic": DiagnoseKeywords.__annotations__,
 }
 # For these fields of a request, one value stands for a list of one.
 _LISTS = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tailcast.library.backend import SOURCE_KINDS, Backend, Item, Report, Values, is_id
+from tailcast.library.backend import SOURCE_KINDS, CallBackend, Item, Report, Values, is_id
 from tailcast.library.errors import RequestError, invalid
 from tailcast.library.keywords import Table, as_query
 from tailcast.library.packing import as_one_file
@@ -26,7 +26,7 @@ class Files:
 
 
 def read(
-    backend: Backend,
+    backend: CallBackend,
     data: Any,
     options: Mapping[str, Any],
     report: Report,
@@ -60,7 +60,9 @@ def read(
     return Source(item, site_coordinates(data, space))
 
 
-def read_further(backend: Backend, data: Any, name: str, report: Report, is_path: bool) -> Source:
+def read_further(
+    backend: CallBackend, data: Any, name: str, report: Report, is_path: bool
+) -> Source:
     """Return a further series of a request: a covariate, or a path of warming or sea level."""
     try:
         source = read(backend, data, {}, report)
@@ -122,7 +124,7 @@ def _paths_in(data: Any) -> list[Path]:
 
 
 def _read(
-    backend: Backend,
+    backend: CallBackend,
     values: Values,
     stations: Path | None,
     options: dict[str, Any],

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -38,6 +39,9 @@ def loading_for_good() -> Iterator[None]:
 
 
 def configure_process() -> None:
-    """Limits BLAS to one thread and sets up logging. Call it before NumPy is imported."""
+    """Sets up logging, the temporary folder and BLAS. Call it before NumPy is imported."""
     limit_blas_threads()
     configure_logging()
+    # Python would pass over a folder that is full just now, and use another for good.
+    if os.access(folder := os.environ.get("TMPDIR") or "/tmp", os.W_OK | os.X_OK):
+        tempfile.tempdir = os.path.abspath(folder)

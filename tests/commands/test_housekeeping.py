@@ -44,10 +44,24 @@ def test_a_dry_run_and_a_back_up_leave_an_old_store_as_it_is(tmp_path):
     counted = tailcast(tmp_path, "prune", "--days", "0", "--series", "--dry-run").stdout
     assert tailcast(tmp_path, "backup", "saved.db").returncode == 0
     assert contents(path) == contents(tmp_path / "saved.db") == before
-    for arguments, cause in [(["saved.db"], "--force"), (["tailcast.db", "--force"], "itself")]:
+    for arguments, cause in [
+        (["saved.db"], "--force"),
+        (["tailcast.db", "--force"], "itself"),
+        (["saved.db/below"], "Cannot write"),
+        (["n" * 300], "Cannot write"),
+    ]:
         assert cause in tailcast(tmp_path, "backup", *arguments).stderr
     pruned = tailcast(tmp_path, "prune", "--days", "0", "--series").stdout
     assert pruned == counted.replace("Would delete", "Deleted") and " 0 fits" not in pruned
+
+
+def test_a_url_with_options_is_backed_up_over_what_a_killed_run_left(tmp_path, postgres_url):
+    url = f"{postgres_url}?options=-c%20statement_timeout%3D60000"
+    assert tailcast(tmp_path, "migrate", database_url=url).returncode == 0
+    (tmp_path / "saved.partial").write_text("left")
+    ended = tailcast(tmp_path, "backup", "saved", database_url=url)
+    assert (ended.returncode, ended.stderr) == (0, "")
+    assert [path.read_bytes()[:5] for path in tmp_path.iterdir()] == [b"PGDMP"]
 
 
 def test_a_dry_run_that_would_need_a_migration_says_so(tmp_path):

@@ -122,6 +122,14 @@ def test_a_full_temporary_folder_is_no_fault_of_a_file(tmp_path):
         wait_until(lambda: not any(names for *_, names in os.walk(disk)))
 
 
+def test_a_temporary_folder_that_is_full_at_the_start_is_kept_to(tmp_path):
+    with small_disk(20) as disk, ExitStack() as stack:
+        with filled(disk):
+            client = stack.enter_context(Api(tmp_path, environment={"TMPDIR": str(disk)})).client
+            refused(client.post("/v1/series", content=LARGE), 507, "temporary_folder_full")
+        assert client.upload(LARGE) and not checks(client)
+
+
 def test_a_full_redis_is_named_and_its_worker_lives(tmp_path, postgres_url):
     with celery_stack(tmp_path, postgres_url, lease_seconds=5) as (server, broker, (worker,)):
         client = server.client

@@ -127,6 +127,7 @@ def test_requests_wait_their_turn_up_to_the_limit_and_polls_never(server, client
         wait_until(lambda: sum(each.done() for each in answers) == 8)
         job = client.fetch("/v1/jobs")["items"][0]
         assert client.job(job) == job and client.get("/readyz").is_success
+        assert client.upload({"values": [1, 2, 3]})["count"] == 3  # its own queue has room
         (tmp_path / "go").touch()
     refused = [each.result() for each in answers if each.result().status_code != 200]
     assert len(refused) == 8

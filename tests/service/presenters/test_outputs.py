@@ -39,7 +39,7 @@ def test_results_in_memory_are_compared_by_their_ids():
     plain = computed("fit", {"model": model}, monthly())
     trend = computed("fit", {"model": model | {"location": ["time"]}}, monthly(), others=[plain])
     assert plain.id in ask(trend, "compare", to=[plain.id])[1].model_dump_json()
-    with pytest.raises(DataError, match="among `others`"):
+    with pytest.raises(DataError, match="is not a fit"):
         ask(plain, "compare", to=[trend.id])
 
 
