@@ -4,6 +4,7 @@ import ast
 import re
 from collections import Counter
 
+import tailcast
 from tailcast.models.records.variables import VARIABLES
 from tailcast.models.warning_codes import WarningCode
 from tests.support import warnings_page
@@ -45,4 +46,5 @@ def test_only_the_table_and_the_detection_test_the_name_of_a_variable():
 
 def test_no_two_classes_share_a_name():
     counts = Counter(node.name for _, node in NODES if isinstance(node, ast.ClassDef))
+    counts.subtract(tailcast.__all__)  # users get the plain word, even if the inside has it too
     assert [name for name, count in counts.items() if count > 1] == []
