@@ -131,6 +131,8 @@ def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     # Chunks are written and read about three times as fast as with 4 kB. Only a new file takes it.
     connection.execute("PRAGMA page_size = 32768")
     connection.execute("PRAGMA foreign_keys = ON")
+    # Or a full temporary folder would fail a query as if the database's own disk were full.
+    connection.execute("PRAGMA temp_store = MEMORY")
     connection.execute(f"PRAGMA journal_size_limit = {_MOST_IDLE_LOG_BYTES}")
     # Some builds overwrite all that is deleted, which would write an import's summaries twice.
     connection.execute("PRAGMA secure_delete = FAST")

@@ -70,5 +70,6 @@ def shrink_sqlite(database: Database) -> None:
                 connection.connection.executescript(script)
         elif pragma("freelist_count") >= _WORTH_REWRITING * pragma("page_count"):
             connection.exec_driver_sql(f"PRAGMA auto_vacuum = {_INCREMENTAL}")
+            connection.exec_driver_sql("PRAGMA temp_store = FILE")  # it takes a whole copy
             connection.exec_driver_sql("VACUUM")
         pragma("wal_checkpoint(TRUNCATE)")

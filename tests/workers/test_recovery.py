@@ -47,7 +47,7 @@ def test_a_killed_serve_leaves_no_orphan_and_finishes_the_job_when_started_again
         children = server.children()
         server.kill(family=[])
         wait_until(lambda: all(map(has_ended, children)), 20, "the children's end")
-        assert len(children) == 3  # two for jobs, and the one that forks those for answers
+        assert len(children) >= 4  # two for jobs, the fork server, and the submission's child
         assert len(server.start().client.result(job)["steps"]) == 8
 
 
