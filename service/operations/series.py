@@ -114,7 +114,6 @@ def derive_series(
         warnings = lasting_warnings(source.metadata.warnings)
         kept = {key: summary["read_as"][key] for key in _SHAPING_FACTS if key in summary["read_as"]}
         derived = shaped(Reading(source, None, kept | {"derived_from": series_id}, warnings), body)
-        del source  # the checks of a long series need its memory
         name, suffix = summary["name"], f"{body.window} {derived.read_as['statistic']}"
         name = body.name or (f"{name[:170]}, {suffix}" if name else suffix)
         packed = PackedSeries.of(replace(derived, name=name))
