@@ -10,7 +10,7 @@ def client(server):
         yield opened
 
 
-@pytest.fixture(params=["in the process", "on a service"])
+@pytest.fixture(params=["in the process", pytest.param("on a service", marks=pytest.mark.slow)])
 def calls(request):
     """The package itself, or a client: each has the five calls."""
     return tailcast if request.param == "in the process" else request.getfixturevalue("client")

@@ -12,6 +12,8 @@ from tailcast.library import client as client_module
 from tests.support.grids import write_zarr, yearly_grid, yearly_heat
 from tests.support.servers import Api, free_port, wait_until
 
+pytestmark = pytest.mark.slow
+
 ONE = {"scenarios": "ssp245", "at": 2050, "periods": 100}
 
 
@@ -62,7 +64,6 @@ def test_a_lost_answer_is_asked_for_again_and_nothing_is_made_twice(server, clie
             assert not [*client.list("projections", name=f"Once {name}")]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["stop", "kill"])
 def test_a_job_is_finished_across_a_restart_of_the_api(tmp_path, ending):
     grid = yearly_grid(yearly_heat(40, 100)).tx
@@ -114,7 +115,6 @@ def test_waiting_has_a_time_limit_and_a_job_can_be_cancelled(client):
     assert raised.value.code == job.status == "dismissed"
 
 
-@pytest.mark.slow
 def test_a_key_a_prefix_and_an_import(tmp_path):
     grid = yearly_grid(yearly_heat(3, 4))
     url = write_zarr(grid, tmp_path / "grid.zarr").as_uri()

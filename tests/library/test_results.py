@@ -5,6 +5,8 @@ import pytest
 
 import tailcast
 
+pytestmark = pytest.mark.slow
+
 ONE = {"scenarios": "ssp245", "at": 2050, "periods": 100}
 
 

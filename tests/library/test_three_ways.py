@@ -14,6 +14,8 @@ from tailcast.models.analyses.registry import METHODS
 from tailcast.service import synthetic
 from tests.support.grids import YEARS, stored, yearly_grid, yearly_heat
 
+pytestmark = pytest.mark.slow
+
 CALLS = {
     "projection": "project",
     "forecast": "forecast",
