@@ -2,8 +2,6 @@
 
 import json
 import os
-import signal
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +15,7 @@ from tailcast.library.client import RETRY_SECONDS
 from tailcast.library.progress import progress_bar
 from tailcast.library.reading import Files, read, read_further
 from tailcast.library.results import FORMATS, Result, Source, assets_document, item_of
-from tailcast.runtime.process import limit_blas_threads, loading_for_good
+from tailcast.runtime.process import limit_blas_threads, loading_for_good, unwind_on_sigterm
 
 _LAST_BUILT_IN_YEAR = 2100
 _TABLES = ("csv", "parquet", "netcdf", "geotiff")
@@ -64,8 +62,7 @@ def run(
     """
     for task in tasks:
         _check_task(task)
-    # Unwind on SIGTERM too, so that temporary files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    unwind_on_sigterm()
     with exit_on_errors():
         done, found = _run_each(_backend(url), upload, tasks, as_json)
     for warning in (warnings := dict.fromkeys(found)):

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from tailcast.commands.launch import exit_on_database_errors, read_settings
+from tailcast.runtime.process import unwind_on_sigterm
 from tailcast.store import upkeep
 from tailcast.store.database import Database
 from tailcast.store.faults import Outage, outage_of
@@ -60,7 +60,7 @@ def prune_old(days: float, with_series: bool, dry_run: bool) -> Iterator[str]:
 
 def back_up(target: Path, overwrite: bool) -> None:
     """Writes a snapshot of the database. A failure leaves any older file as it was."""
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so as to tidy up
+    unwind_on_sigterm()
     partial = Path(f"{target.absolute()}.partial")
     with _existing_database() as database:
         own = [os.path.realpath(f"{database.path}{end}") for end in ("", "-wal", "-shm")]

@@ -95,9 +95,14 @@ class PreparedCall:
 
     @classmethod
     def of(
-        cls, kind: str, data: Source | Result, request: Document, inputs: list[Item], home: Any
+        cls,
+        kind: str,
+        data: Source | Result,
+        request: Document,
+        inputs: list[Item],
+        home: str | None,
     ) -> "PreparedCall":
-        """Return the submission of `request` on that series, dataset or fit."""
+        """Return the call that runs `request` on that series, dataset or fit."""
         if data.kind == "dataset" and kind != "projection":
             raise invalid(
                 f"A {kind} is of one series. Pick one with `station`, or `lat` and `lon`."
@@ -118,7 +123,7 @@ class PreparedCall:
 def prepare(
     backend: CallBackend, kind: str, data: Any, options: Mapping[str, Any], report: Report
 ) -> PreparedCall:
-    """Have the data and the further inputs of a call read, and return its submission."""
+    """Have the data and the further inputs of a call read, and return it ready to run."""
     if kind not in KEYWORDS:
         raise invalid(f"The kind is {kind!r}. Choose one of: {', '.join(KEYWORDS)}.")
     check_known(options, KEYWORDS[kind])
@@ -172,8 +177,9 @@ def _request_of(
         inputs.append(item_of(run, backend.home))
         return run.id
 
-    named = {role: series_id(role, fields[role]) for role in _PATHS if fields.get(role) is not None}
-    ids: Document = dict(named)
+    ids: Document = {
+        role: series_id(role, fields[role]) for role in _PATHS if fields.get(role) is not None
+    }
     if isinstance(covariates := fields.get("covariates"), Mapping):
         ids["covariates"] = {name: series_id(name, each) for name, each in covariates.items()}
     if (runs := fields.get("ensemble")) is not None:

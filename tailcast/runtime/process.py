@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -16,6 +17,11 @@ def child_command(module: str) -> list[str]:
     `-P` keeps the working folder off the import path, so a user's files are never imported.
     """
     return [sys.executable, "-P", "-m", module]
+
+
+def unwind_on_sigterm() -> None:
+    """Makes SIGTERM raise SystemExit, so that temporary and partial files are removed."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
 
 def limit_blas_threads() -> None:
